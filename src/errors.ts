@@ -1,0 +1,60 @@
+/** Every error code, with the exit code that the commands give it. Codes are stable: add, never rename. */
+const EXIT_CODES = {
+  INTERNAL: 1,
+
+  USAGE: 2,
+  BAD_SOURCE: 2,
+
+  CONNECT_FAILED: 3,
+  LISTEN_FAILED: 3,
+  CONNECTION_LOST: 3,
+  TIMEOUT: 3,
+  BUSY: 3,
+
+  SECRET_REQUIRED: 4,
+  SECRET_UNEXPECTED: 4,
+  SECRET_MISMATCH: 4,
+  TOO_MANY_GUESSES: 4,
+  ADDRESS_REFUSED: 4,
+  VERSION_MISMATCH: 4,
+
+  FOREIGN_DATA: 5,
+  DAMAGED: 5,
+  TRUNCATED: 5,
+  BAD_TABLE: 5,
+  BAD_BITSTREAM: 5,
+  PROTOCOL_VIOLATION: 5,
+  LIMIT_EXCEEDED: 5,
+
+  INCOMPLETE: 6,
+  CONFLICT: 6,
+  UNREADABLE: 6,
+  CHANGED: 6,
+  TOO_LARGE: 6,
+  BAD_NAME: 6,
+  FORBIDDEN: 6,
+  WRITE_FAILED: 6,
+  OUTPUT_CLOSED: 6,
+
+  ABORTED: 130,
+} as const;
+
+export type ErrorCode = keyof typeof EXIT_CODES;
+
+export class HsendError extends Error {
+  override readonly name: string = 'HsendError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+
+  get exitCode(): number {
+    return EXIT_CODES[this.code];
+  }
+}
+
+export function isErrorCode(code: string): code is ErrorCode {
+  return Object.hasOwn(EXIT_CODES, code);
+}
