@@ -17,6 +17,7 @@ const EXIT_CODES = {
   TOO_MANY_GUESSES: 4,
   ADDRESS_REFUSED: 4,
   VERSION_MISMATCH: 4,
+  REFUSED: 4,
 
   FOREIGN_DATA: 5,
   DAMAGED: 5,
@@ -57,4 +58,11 @@ export class HsendError extends Error {
 
 export function isErrorCode(code: string): code is ErrorCode {
   return Object.hasOwn(EXIT_CODES, code);
+}
+
+/** Anything thrown that has no code of ours is a bug. */
+export function toHsendError(error: unknown): HsendError {
+  if (error instanceof HsendError) return error;
+  const reason = error instanceof Error ? error.message : String(error);
+  return new HsendError('INTERNAL', `internal error: ${reason}`, { cause: error });
 }

@@ -1,0 +1,23 @@
+import { getSystemErrorMap } from 'node:util';
+
+/** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
+export function systemCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+/** The cause alone. Node's own message holds local paths, which a peer should not see. */
+export function systemReason(error: unknown): string {
+  const known = getSystemErrorMap().get((error as NodeJS.ErrnoException | undefined)?.errno ?? 0);
+  if (known) return `${known[1]} (${known[0]})`;
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** For clean-up and other calls whose failure changes nothing: the result, or undefined if the system refused. */
+export function attempt<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
+    return undefined;
+  }
+}

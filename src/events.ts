@@ -1,0 +1,113 @@
+// What a transfer reports. The commands print these very objects with `--json`.
+import type { ErrorCode } from './errors.js';
+import type { ChunkCodec } from './wire/content.js';
+import type { EntryKind } from './wire/offers.js';
+
+interface FromPeer {
+  /** On a receiver, the sender's address and port, which tell concurrent transfers apart. */
+  peer?: string;
+}
+
+export interface ListeningEvent {
+  event: 'listening';
+  port: number;
+  /** Where senders can reach this receiver, the likeliest first. */
+  addresses: string[];
+  /** Where files go, unless they go to a stream or a callback. */
+  dir?: string;
+  secret: boolean;
+  pairingCode?: string;
+}
+
+export interface ProgressEvent extends FromPeer {
+  event: 'progress';
+  /** Original bytes dealt with so far. */
+  bytes: number;
+  /** Of the files found so far; null while a pipe makes it unknown. */
+  totalBytes: number | null;
+  wireBytes: number;
+  /** Original bytes that crossed the wire, which leaves out what the receiver already had. */
+  carriedBytes: number;
+  /** Bytes hashed to recognise what the receiver already has. */
+  checkedBytes: number;
+}
+
+interface EntryEvent extends FromPeer {
+  /** Relative to the receiver's folder, with `/` between components. */
+  name: string;
+  /** The name's exact bytes, when they are not UTF-8. */
+  nameHex?: string;
+  status: 'stored' | 'identical' | 'skipped' | 'failed';
+  /** The name that the receiver chose under `onConflict: 'rename'`. */
+  storedAs?: string;
+}
+
+/** One for each file, and for each entry of any type that failed. */
+export interface FileEvent extends EntryEvent {
+  event: 'file';
+  type: EntryKind;
+  /** Null for a pipe that was not read to its end. */
+  size: number | null;
+  /** Null when the file was skipped or failed. */
+  sha256: string | null;
+  /** On a sender, where the file was read from. */
+  path?: string;
+  code?: ErrorCode;
+  message?: string;
+}
+
+export interface LinkEvent extends EntryEvent {
+  event: 'link';
+  target: string;
+}
+
+/** What a dry run would offer. */
+export interface OfferEvent extends Pick<EntryEvent, 'name' | 'nameHex'> {
+  event: 'offer';
+  type: EntryKind;
+  size: number | null;
+}
+
+export interface RetryEvent {
+  event: 'retry';
+  attempt: number;
+  /** Seconds until that attempt. */
+  delay: number;
+  code: ErrorCode;
+  message: string;
+}
+
+export interface ErrorEvent extends FromPeer {
+  event: 'error';
+  code: ErrorCode;
+  message: string;
+}
+
+export interface TransferResult {
+  ok: boolean;
+  /** Files that were stored, identical or skipped. */
+  files: number;
+  /** How many of `files` the receiver already held, and how many it skipped. */
+  identical: number;
+  skipped: number;
+  folders: number;
+  links: number;
+  /** Entries of any type that failed. */
+  failed: number;
+  /** The size of the stored and identical files. */
+  bytes: number;
+  /** Bytes of frames from the sender to the receiver, without the overhead of TCP and TLS. */
+  wireBytes: number;
+  seconds: number;
+  /** The original and the coded bytes that each codec carried. */
+  codecs: Partial<Record<ChunkCodec, { bytes: number; wireBytes: number }>>;
+}
+
+export interface DoneEvent extends TransferResult, FromPeer {
+  event: 'done';
+}
+
+export type HsendEvent =
+  ListeningEvent | ProgressEvent | FileEvent | LinkEvent | OfferEvent | RetryEvent | ErrorEvent | DoneEvent;
+
+export type EventListener = (event: HsendEvent) => void;

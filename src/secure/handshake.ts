@@ -1,0 +1,92 @@
+// From the two greetings to an encrypted channel: CPace, then TLS 1.3 with CPace's key as the pre-shared key.
+import { hkdfSync, timingSafeEqual } from 'node:crypto';
+import tls from 'node:tls';
+import { HsendError } from '../errors.js';
+import type { Channel } from '../wire/channel.js';
+import { FieldReader, FieldWriter } from '../wire/fields.js';
+import { FrameType } from '../wire/frames.js';
+import { calculateGenerator, lvCat, sampleScalar, scalarMult, scalarMultVerify, sessionKey } from './cpace.js';
+
+const CHANNEL_ID = lvCat(Buffer.from('hsend sender'), Buffer.from('hsend receiver'));
+const IDENTITY = 'hsend';
+const KEY_LENGTH = 32;
+let context: tls.SecureContext | undefined;
+
+/** What one end said before the exchange: its version byte and its whole greeting, and the nonce in that. */
+export interface Opening {
+  transcript: Uint8Array;
+  nonce: Uint8Array;
+}
+
+export interface Exchange {
+  password: Uint8Array;
+  sender: Opening;
+  receiver: Opening;
+}
+
+interface Party {
+  share: Uint8Array;
+  keys(theirShare: Uint8Array): { psk: Buffer; confirmation: Buffer };
+}
+
+function begin({ password, sender, receiver }: Exchange, role: 'sender' | 'receiver'): Party {
+  const sessionId = Buffer.concat([sender.nonce, receiver.nonce]);
+  const scalar = sampleScalar();
+  const share = scalarMult(scalar, calculateGenerator(password, CHANNEL_ID, sessionId));
+  return {
+    share,
+    keys(theirShare) {
+      const initiator = { share: role === 'sender' ? share : theirShare, data: sender.transcript };
+      const responder = { share: role === 'sender' ? theirShare : share, data: receiver.transcript };
+      const key = sessionKey(sessionId, scalarMultVerify(scalar, theirShare), initiator, responder);
+      const derive = (label: string): Buffer => Buffer.from(hkdfSync('sha256', key, '', label, KEY_LENGTH));
+      return { psk: derive('hsend tls psk'), confirmation: derive('hsend receiver confirmation') };
+    },
+  };
+}
+
+function secureContext(): tls.SecureContext {
+  // Only suites with SHA-256 can use a key given through pskCallback. No certificate is ever trusted.
+  const ciphers = 'TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256';
+  context ??= tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers, ca: [] });
+  return context;
+}
+
+export async function secureSender(channel: Channel, exchange: Exchange): Promise<void> {
+  const party = begin(exchange, 'sender');
+  channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).finish());
+  const reply = new FieldReader(await channel.expect(FrameType.SHARE));
+  const { psk, confirmation } = party.keys(reply.bytes());
+  const theirs = reply.bytes();
+  if (theirs.length !== KEY_LENGTH || !timingSafeEqual(theirs, confirmation)) {
+    throw new HsendError('SECRET_MISMATCH', `${channel.peer} has a different secret or pairing code; nothing was sent`);
+  }
+  const options: tls.ConnectionOptions = {
+    secureContext: secureContext(),
+    pskCallback: () => ({ psk, identity: IDENTITY }),
+    // The check below takes the place of Node's, which is about certificates.
+    rejectUnauthorized: false,
+  };
+  const socket = await channel.upgrade((plain) => tls.connect({ ...options, socket: plain }), 'secureConnect');
+  if (!socket.isSessionReused() || socket.getPeerX509Certificate()) {
+    const error = new HsendError('SECRET_MISMATCH', `${channel.peer} offered a certificate in place of the shared key`);
+    await channel.destroy();
+    throw error;
+  }
+}
+
+/** `admit` runs before the reply that lets the sender test its guess, and may throw to withhold it. */
+export async function secureReceiver(channel: Channel, exchange: Exchange, admit: () => Promise<void>): Promise<void> {
+  const theirShare = new FieldReader(await channel.expect(FrameType.SHARE)).bytes();
+  await admit();
+  const party = begin(exchange, 'receiver');
+  const { psk, confirmation } = party.keys(theirShare);
+  channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).bytes(confirmation).finish());
+  // With no certificate here, TLS can complete only with the key.
+  const options = { isServer: true, secureContext: secureContext(), pskCallback: (): Buffer => psk };
+  try {
+    await channel.upgrade((plain) => new tls.TLSSocket(plain, options), 'secure');
+  } catch (cause) {
+    throw new HsendError('SECRET_MISMATCH', `${channel.peer} did not prove that it has the secret`, { cause });
+  }
+}

@@ -1,0 +1,63 @@
+import { isUtf8 } from 'node:buffer';
+import { randomBytes, randomInt } from 'node:crypto';
+import { usage } from '../common/options.js';
+
+/** Text, or the content of a secret file. */
+export type Secret = string | Uint8Array;
+
+const NONCE_LENGTH = 16;
+const CODE_WORDS = 4;
+// 128 words with one plain spelling each, so four of them hold 28 bits.
+const WORDS = `
+  acorn almond anchor apple arrow badger bamboo banana banjo basket beaver bishop blanket bottle bucket butter
+  cabin cactus camel candle canyon carpet castle cherry circus cobra coffee comet copper cotton crystal daisy
+  dentist diamond doctor dolphin donkey dragon eagle elbow engine falcon feather finger forest fossil garden garlic
+  ginger guitar hammer helmet honey hotel igloo island jacket jelly jungle kettle kitten ladder lemon lizard
+  lobster magnet mango marble melon mirror monkey muffin napkin needle ocean olive onion orange otter oyster
+  panda parrot peanut pencil penguin pepper piano pickle pillow pilot planet potato pumpkin puzzle rabbit radio
+  ribbon river robot rocket saddle salad silver spider spinach summer sunset table temple thunder tiger tomato
+  tractor trumpet tulip tunnel turtle umbrella valley velvet violin wagon walnut window winter yellow zebra zipper
+`
+  .trim()
+  .split(/\s+/);
+
+/** The text of a secret file, however an editor or shell saved it; undefined if it is not text. */
+function decodeText(bytes: Buffer): string | undefined {
+  if (bytes.length % 2 === 0) {
+    const marked = { fffe: 'little', feff: 'big' }[bytes.toString('hex', 0, 2)];
+    const zeroAt = (parity: number): boolean => bytes.every((byte, index) => (byte === 0) === (index % 2 === parity));
+    if (marked === 'little' || zeroAt(1)) return bytes.toString('utf16le');
+    if (marked === 'big' || zeroAt(0)) return Buffer.from(bytes).swap16().toString('utf16le');
+  }
+  return isUtf8(bytes) ? bytes.toString() : undefined;
+}
+
+/** The bytes that both ends must agree on. */
+export function toPassword(secret: Secret): Buffer {
+  if (typeof secret !== 'string' && !(secret instanceof Uint8Array))
+    throw usage('the secret must be a string or bytes');
+  const text = typeof secret === 'string' ? secret : decodeText(Buffer.from(secret));
+  if (text === undefined) return Buffer.from(secret);
+  if (text.trim() === '') throw usage('the secret is empty; give a real one, or none at all for a plain transfer');
+  // Trimming also removes a byte-order mark.
+  return Buffer.from(text.trim().replaceAll('\r\n', '\n').normalize('NFC'));
+}
+
+export function newPairingCode(): string {
+  return Array.from({ length: CODE_WORDS }, () => WORDS[randomInt(WORDS.length)]).join('-');
+}
+
+/** A code is typed from speech, so letter case, spaces and hyphens do not count. */
+export function foldPairingCode(password: Buffer): Buffer {
+  return Buffer.from(
+    password
+      .toString('latin1')
+      .replace(/[ \t-]/g, '')
+      .replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
+    'latin1',
+  );
+}
+
+export function newNonce(): Buffer {
+  return randomBytes(NONCE_LENGTH);
+}

@@ -1,0 +1,173 @@
+import type { Digest } from './common/digest.js';
+import { type ByteString, isText, printable, toText } from './common/names.js';
+import { HsendError } from './errors.js';
+import type { EventListener, FileEvent, HsendEvent, TransferResult } from './events.js';
+import type { Chunk } from './wire/content.js';
+import type { Offer, Outcome } from './wire/offers.js';
+
+const PROGRESS_EVERY_MS = 100;
+const MAX_FAILURES_KEPT = 1000;
+
+/** An offer on its way. */
+export interface Tracked {
+  offer: Offer;
+  /** Bytes of it that progress has counted. */
+  counted: number;
+  /** Known once the content has been hashed. */
+  content?: { size: number; digest: Digest };
+  path?: ByteString;
+}
+
+/** The error of a transfer that ran to its end without storing everything. */
+export class IncompleteError extends HsendError {
+  readonly result: TransferResult;
+  /** The first 1,000 failures; events report them all. */
+  readonly failures: FileEvent[];
+
+  constructor(result: TransferResult, failures: FileEvent[]) {
+    const others = result.failed > 1 ? ` and ${result.failed - 1} more were` : ' was';
+    super('INCOMPLETE', `${printable(failures[0].name)}${others} not stored (${failures[0].message})`);
+    this.result = result;
+    this.failures = failures;
+  }
+}
+
+export function nameFields(name: ByteString): { name: string; nameHex?: string } {
+  return isText(name)
+    ? { name: toText(name) }
+    : { name: toText(name), nameHex: Buffer.from(name, 'latin1').toString('hex') };
+}
+
+/** A listener that throws has a bug of its own. That surfaces as an uncaught error, and the transfer's state holds. */
+export function deliver(listener: EventListener | undefined, event: HsendEvent): void {
+  try {
+    listener?.(event);
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
+  }
+}
+
+export function emptyResult(): TransferResult {
+  const counts = { files: 0, identical: 0, skipped: 0, folders: 0, links: 0, failed: 0 };
+  return { ok: false, ...counts, bytes: 0, wireBytes: 0, seconds: 0, codecs: {} };
+}
+
+/** Counts one transfer, on either end, and reports it as events. */
+export class Tally {
+  readonly #result = emptyResult();
+  readonly #failures: FileEvent[] = [];
+  readonly #listener: EventListener | undefined;
+  readonly #start = performance.now();
+  #wireBytes = (): number => 0;
+  #reportedAt = Number.NEGATIVE_INFINITY;
+  #settledBytes = 0;
+  #openBytes = 0;
+  #openTotal = 0;
+  #openPipes = 0;
+  #carriedBytes = 0;
+  #checkedBytes = 0;
+
+  constructor(listener: EventListener | undefined) {
+    this.#listener = listener;
+  }
+
+  emit(event: HsendEvent): void {
+    deliver(this.#listener, event);
+  }
+
+  /** A connection starts. Whatever an earlier one left unsettled will be offered again. */
+  connected(wireBytes: () => number): void {
+    const earlier = this.#wireBytes();
+    this.#wireBytes = () => earlier + wireBytes();
+    this.#openBytes = this.#openTotal = this.#openPipes = this.#result.folders = 0;
+  }
+
+  offered({ offer }: Tracked): void {
+    if (offer.kind !== 'file') return;
+    if (offer.size === undefined) this.#openPipes++;
+    else this.#openTotal += offer.size;
+  }
+
+  advanced(file: Tracked, bytes: number): void {
+    file.counted += bytes;
+    this.#openBytes += bytes;
+    this.progress();
+  }
+
+  checked(bytes: number): void {
+    this.#checkedBytes += bytes;
+    this.progress();
+  }
+
+  carried(chunk: Chunk): void {
+    this.#result.codecs[chunk.codec] ??= { bytes: 0, wireBytes: 0 };
+    const share = this.#result.codecs[chunk.codec] as { bytes: number; wireBytes: number };
+    share.bytes += chunk.size;
+    share.wireBytes += chunk.body.length;
+    this.#carriedBytes += chunk.size;
+  }
+
+  settled(entry: Tracked, outcome: Outcome): void {
+    const { offer, content } = entry;
+    const result = this.#result;
+    const size = offer.size ?? content?.size ?? null;
+    if (offer.kind === 'file') {
+      if (offer.size === undefined) this.#openPipes--;
+      this.#openTotal -= offer.size ?? 0;
+      this.#openBytes -= entry.counted;
+      this.#settledBytes += size ?? entry.counted;
+    }
+    const status = outcome.verdict;
+    const event: FileEvent = { event: 'file', ...nameFields(offer.name), type: offer.kind, size, sha256: null, status };
+    if (entry.path !== undefined) event.path = toText(entry.path);
+    if (outcome.verdict === 'failed') {
+      event.code = outcome.error.code;
+      event.message = outcome.error.message;
+      if (result.failed++ < MAX_FAILURES_KEPT) this.#failures.push(event);
+      this.emit(event);
+      return;
+    }
+    const renamed = outcome.storedAs ? { storedAs: toText(outcome.storedAs) } : undefined;
+    if (offer.kind === 'folder') result.folders++;
+    if (offer.kind === 'link') {
+      result.links++;
+      this.emit({ event: 'link', ...nameFields(offer.name), target: toText(offer.target), status, ...renamed });
+    }
+    if (offer.kind !== 'file') return;
+    result.files++;
+    if (status === 'identical' || status === 'skipped') result[status]++;
+    if (status !== 'skipped') {
+      result.bytes += size ?? 0;
+      event.sha256 = content?.digest ?? null;
+    }
+    this.emit(Object.assign(event, renamed));
+  }
+
+  progress(force: boolean = false): void {
+    const now = performance.now();
+    if (!force && now - this.#reportedAt < PROGRESS_EVERY_MS) return;
+    this.#reportedAt = now;
+    this.emit({
+      event: 'progress',
+      bytes: this.#settledBytes + this.#openBytes,
+      totalBytes: this.#openPipes > 0 ? null : this.#settledBytes + this.#openTotal,
+      wireBytes: this.#wireBytes(),
+      carriedBytes: this.#carriedBytes,
+      checkedBytes: this.#checkedBytes,
+    });
+  }
+
+  /** Emits the closing events. The error is `fatal`, or says that some entries failed. */
+  finish(fatal?: HsendError): { result: TransferResult; error: HsendError | undefined } {
+    const seconds = Math.round(performance.now() - this.#start) / 1000;
+    const ok = !fatal && this.#result.failed === 0;
+    const result = { ...this.#result, ok, wireBytes: this.#wireBytes(), seconds };
+    const error = fatal ?? (ok ? undefined : new IncompleteError(result, this.#failures));
+    if (!fatal && result.wireBytes > 0) this.progress(true);
+    if (error) this.emit({ event: 'error', code: error.code, message: error.message });
+    this.emit({ event: 'done', ...result });
+    return { result, error };
+  }
+}

@@ -1,0 +1,228 @@
+import type { Socket } from 'node:net';
+import { systemCode, systemReason } from '../common/system.js';
+import { Condition } from '../common/waiting.js';
+import { HsendError } from '../errors.js';
+import { decodeError, encodeError } from './control.js';
+import { readDirectly } from './direct.js';
+import { violation } from './fields.js';
+import { encodeFrame, type Frame, FrameType, frameName, isOptional, readFrame } from './frames.js';
+import { foreignPeer, MAGIC } from './greeting.js';
+import { MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD } from './limits.js';
+import { ExactReader } from './reader.js';
+import { Throttle } from './throttle.js';
+
+const MIN_TICK_MS = 25;
+const MAX_TICK_MS = 2500;
+const LINGER_MS = 2000;
+const MAX_UNSENT = 1024 * 1024;
+const SIGNATURE_LENGTH = 4;
+
+/** Frames over one socket, with the timers that keep it alive and notice when it is dead. */
+export class Channel {
+  readonly reader: ExactReader = new ExactReader(() => this.#socket.resume());
+  /** How messages name the other end. */
+  readonly peer: string;
+  /** Bytes given to `write`, and how many of them the socket has been given. */
+  queued = 0;
+  written = 0;
+  /** Why this end gave up, once it has. */
+  failure: HsendError | undefined;
+  readonly #drain = new Condition();
+  #socket: Socket;
+  #socketError: unknown;
+  #peerFailed = false;
+  #limit = MAX_HANDSHAKE_PAYLOAD;
+  #throttle: Throttle | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #blocked = false;
+
+  /** With `direct`, the socket must be paused and unread, and cannot be upgraded. */
+  constructor(socket: Socket, peer: string, direct: boolean = false) {
+    this.peer = peer;
+    this.#socket = (direct && readDirectly(socket, this.reader)) || socket;
+    this.#socket.setNoDelay(true);
+    this.#watch(this.#socket);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (!this.reader.push(chunk)) this.#socket.pause();
+  };
+
+  #watch(socket: Socket): void {
+    const end = (): void => {
+      this.reader.end();
+      this.#drain.notify();
+    };
+    socket.on('data', this.#onData).on('end', end).on('close', end);
+    socket.on('drain', () => this.#drain.notify());
+    socket.on('error', (error) => {
+      this.#socketError ??= error;
+    });
+  }
+
+  /** Carries on over the socket that `wrap` puts on top of this one, once that emits `readyEvent`. */
+  async upgrade<T extends Socket>(wrap: (socket: Socket) => T, readyEvent: string): Promise<T> {
+    if (this.reader.buffered > 0) throw violation('plain data came where TLS should start');
+    if (this.failure || this.#socket.destroyed) throw this.lost();
+    const socket = wrap(this.#socket.off('data', this.#onData));
+    this.#socket = socket;
+    this.#watch(socket);
+    let ready = false;
+    socket.once(readyEvent, () => {
+      ready = true;
+      this.#drain.notify();
+    });
+    while (!ready) {
+      if (this.failure || socket.destroyed || socket.readableEnded) throw this.lost();
+      await this.#drain.wait();
+    }
+    return socket;
+  }
+
+  /** Fails the channel unless `clearDeadline` comes in time. Bytes that trickle in do not extend it. */
+  setDeadline(milliseconds: number): void {
+    const message = `${this.peer} did not complete the handshake in ${milliseconds / 1000} s`;
+    this.#timer = setTimeout(() => this.fail(new HsendError('TIMEOUT', message)), milliseconds);
+  }
+
+  /** Ends the handshake: lifts its deadline and frame limit, and starts the pings and the idle timeout. */
+  establish(timeout: number, peerTimeout: number, bytesPerSecond?: number): void {
+    if (this.failure) throw this.failure;
+    clearTimeout(this.#timer);
+    this.#limit = MAX_PAYLOAD;
+    if (bytesPerSecond) this.#throttle = new Throttle(bytesPerSecond, (parts, done) => this.#put(parts, done));
+    const tick = Math.max(MIN_TICK_MS, Math.min(MAX_TICK_MS, timeout / 6, peerTimeout / 6));
+    let { queued } = this;
+    let { received } = this.reader;
+    // Counted in ticks, so that time when this process was not running is not held against the peer.
+    let silence = 0;
+    this.#timer = setInterval(() => {
+      const stalled = this.#blocked || (this.reader.waiting && this.reader.received === received);
+      silence = stalled ? silence + tick : 0;
+      if (silence >= timeout) {
+        this.fail(new HsendError('TIMEOUT', `timed out: ${this.peer} was silent for ${timeout / 1000} s`));
+      } else if (this.queued === queued && this.written === queued && this.#socket.writableLength === 0) {
+        this.send(FrameType.PING);
+      }
+      queued = this.queued;
+      received = this.reader.received;
+    }, tick);
+  }
+
+  /** `done` is called when the parts' memory is free again. */
+  write(parts: Uint8Array[], done?: () => void): void {
+    for (const part of parts) this.queued += part.length;
+    if (this.#throttle) this.#throttle.add(parts, done);
+    else this.#put(parts, done);
+  }
+
+  send(type: number, ...payload: Uint8Array[]): void {
+    this.write(encodeFrame(type, ...payload));
+  }
+
+  #put(parts: Uint8Array[], done?: () => void): void {
+    const socket = this.#socket;
+    if (!socket.writable) return;
+    socket.cork();
+    for (const [index, part] of parts.entries()) {
+      this.written += part.length;
+      socket.write(part, index === parts.length - 1 ? done : undefined);
+    }
+    socket.uncork();
+  }
+
+  /** Holds up a receiver whose sender does not read its replies, so that they cannot pile up. */
+  async drained(): Promise<void> {
+    while (this.#socket.writableLength > MAX_UNSENT && !this.failure && !this.#socket.destroyed) {
+      this.#blocked = true;
+      await this.#drain.wait();
+    }
+    this.#blocked = false;
+  }
+
+  /** The newest version that the peer speaks. */
+  async readPreamble(): Promise<number> {
+    const signature = Buffer.from(await this.#unlessLost(this.reader.read(SIGNATURE_LENGTH)));
+    if (!signature.equals(MAGIC.subarray(0, SIGNATURE_LENGTH))) throw foreignPeer(this.peer, signature);
+    const start = Buffer.concat([
+      signature,
+      await this.#unlessLost(this.reader.read(MAGIC.length + 1 - SIGNATURE_LENGTH)),
+    ]);
+    if (!start.subarray(0, MAGIC.length).equals(MAGIC)) throw foreignPeer(this.peer, start);
+    return start[MAGIC.length];
+  }
+
+  /** The next frame that needs handling. Its payload is valid until the next call. ERROR frames are thrown. */
+  async next(): Promise<Frame> {
+    for (;;) {
+      const frame = await this.#unlessLost(readFrame(this.reader, this.#limit));
+      if (frame.type === FrameType.ERROR) {
+        this.#peerFailed = true;
+        throw decodeError(frame.payload, this.peer);
+      }
+      if (!isOptional(frame.type) || frame.type === FrameType.ACK) return frame;
+    }
+  }
+
+  /** The next frame's payload, copied. */
+  async expect(type: number): Promise<Buffer> {
+    const frame = await this.next();
+    if (frame.type !== type)
+      throw violation(`${this.peer} sent ${frameName(frame.type)} in place of ${frameName(type)}`);
+    return Buffer.from(frame.payload);
+  }
+
+  async #unlessLost<T>(read: Promise<T>): Promise<T> {
+    try {
+      return await read;
+    } catch (error) {
+      throw error instanceof HsendError && error.code === 'TRUNCATED' ? this.lost() : error;
+    }
+  }
+
+  lost(): HsendError {
+    if (this.failure) return this.failure;
+    const cause = this.#socketError;
+    if (systemCode(cause)?.startsWith('ERR_SSL_')) {
+      return new HsendError('DAMAGED', `damaged data: TLS with ${this.peer} failed (${systemCode(cause)})`, { cause });
+    }
+    const reason = cause ? systemReason(cause) : 'it was closed before the transfer was complete';
+    return new HsendError('CONNECTION_LOST', `lost the connection to ${this.peer}: ${reason}`, { cause });
+  }
+
+  /** Makes whoever reads from this channel stop with `error`. */
+  fail(error: HsendError): void {
+    this.failure ??= error;
+    this.reader.fail(this.failure);
+    this.#drain.notify();
+  }
+
+  /**
+   * Tells the peer `error` and waits a moment for it to close first: closing over unread data resets the
+   * connection, and a reset can discard our last frames on their way.
+   */
+  async close(error?: HsendError): Promise<void> {
+    const socket = this.#socket;
+    const betweenFrames = this.#throttle?.idle ?? true;
+    if (error && betweenFrames && !this.#peerFailed) this.#put(encodeFrame(FrameType.ERROR, encodeError(error)));
+    const linger = setTimeout(() => socket.destroy(), error?.code === 'TIMEOUT' ? 0 : LINGER_MS);
+    this.#stop();
+    if (this.#peerFailed) socket.destroy();
+    else socket.end().resume();
+    while (!socket.closed) await this.#drain.wait();
+    clearTimeout(linger);
+  }
+
+  /** Closes at once, for when the peer has nothing more to learn from us. */
+  async destroy(): Promise<void> {
+    this.#stop();
+    this.#socket.destroy();
+    while (!this.#socket.closed) await this.#drain.wait();
+  }
+
+  #stop(): void {
+    clearTimeout(this.#timer);
+    this.#throttle?.stop();
+    this.fail(this.lost());
+  }
+}

@@ -1,0 +1,100 @@
+// The messages that carry a file: HEADER, DATA and TRAILER, or PACK for many small ones.
+import type { Digest } from '../common/digest.js';
+import type { ByteString } from '../common/names.js';
+import { readTable, writeTable } from '../huffman/table.js';
+import type { Proof } from './control.js';
+import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
+import { MAX_CHUNK, MAX_NAME, MAX_PACK_FILES } from './limits.js';
+
+/** In the order of their numbers on the wire. */
+const CHUNK_CODECS = ['stored', 'run', 'huffman', 'brotli', 'zstd'] as const;
+
+export type ChunkCodec = (typeof CHUNK_CODECS)[number];
+
+/** A piece of content that decodes without any other. */
+export interface Chunk {
+  codec: ChunkCodec;
+  /** Decoded. */
+  size: number;
+  body: Uint8Array;
+}
+
+export interface Header {
+  /** The offer that this file answers; 0 in a .huff file. */
+  id: number;
+  /** May be empty: the offer's name holds. */
+  name: ByteString;
+  /** Of the original; undefined for a pipe. */
+  size: number | undefined;
+  /** Where in the file the first chunk starts. */
+  offset: number;
+  /** The code lengths that the file's blocks may share. */
+  table: Uint8Array | undefined;
+}
+
+export interface Trailer {
+  size: number;
+  digest: Digest;
+}
+
+export function encodeHeader(header: Header): Buffer {
+  const fields = new FieldWriter().uint(header.id).string(header.name).size(header.size).uint(header.offset);
+  return fields.bytes(header.table ? writeTable(header.table) : new Uint8Array(0)).finish();
+}
+
+export function decodeHeader(payload: Buffer): Header {
+  const fields = new FieldReader(payload);
+  const start = {
+    id: fields.uint(),
+    name: fields.string('a name', MAX_NAME),
+    size: fields.size(),
+    offset: fields.uint(),
+  };
+  const table = fields.bytes();
+  return { ...start, table: table.length > 0 ? readTable(table) : undefined };
+}
+
+export function encodeTrailer(trailer: Trailer): Buffer {
+  return new FieldWriter().uint(trailer.size).digest(trailer.digest).finish();
+}
+
+export function decodeTrailer(payload: Buffer): Trailer {
+  const fields = new FieldReader(payload);
+  return { size: fields.uint(), digest: fields.digest() };
+}
+
+function writeChunk(fields: FieldWriter, chunk: Chunk): Uint8Array[] {
+  return [fields.uint(CHUNK_CODECS.indexOf(chunk.codec)).uint(chunk.size).uint(chunk.body.length).finish(), chunk.body];
+}
+
+function readChunk(fields: FieldReader): Chunk {
+  const number = fields.uint();
+  if (number >= CHUNK_CODECS.length) throw violation(`a chunk has the unknown codec ${number}`);
+  const size = fields.uint();
+  if (size > MAX_CHUNK) throw overLimit(`a chunk of ${size} bytes`, MAX_CHUNK);
+  return { codec: CHUNK_CODECS[number], size, body: fields.bytes() };
+}
+
+/** The payload of DATA and of OFFERS, in parts, so that the body is not copied. */
+export function encodeChunk(chunk: Chunk): Uint8Array[] {
+  return writeChunk(new FieldWriter(), chunk);
+}
+
+export function decodeChunk(payload: Buffer): Chunk {
+  return readChunk(new FieldReader(payload));
+}
+
+/** The chunk holds the files end to end; their offers give the sizes. */
+export function encodePack(files: Proof[], chunk: Chunk): Uint8Array[] {
+  const fields = new FieldWriter().uint(files.length);
+  for (const { id, digest } of files) fields.uint(id).digest(digest);
+  return writeChunk(fields, chunk);
+}
+
+export function decodePack(payload: Buffer): { files: Proof[]; chunk: Chunk } {
+  const fields = new FieldReader(payload);
+  const length = fields.uint();
+  if (length > MAX_PACK_FILES) throw overLimit('the number of files in a pack', MAX_PACK_FILES);
+  const files = Array.from({ length }, () => ({ id: fields.uint(), digest: fields.digest() }));
+  return { files, chunk: readChunk(fields) };
+}

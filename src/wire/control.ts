@@ -1,0 +1,102 @@
+// The small messages that steer a transfer: ERROR, CANCEL, PROOFS, ACK, END and DONE.
+import type { Digest } from '../common/digest.js';
+import { printable, toByteString, toText } from '../common/names.js';
+import { type ErrorCode, HsendError, isErrorCode } from '../errors.js';
+import { FieldReader, FieldWriter, overLimit } from './fields.js';
+import { MAX_NAME, MAX_PENDING } from './limits.js';
+
+const MAX_CODE = 64;
+const MAX_MESSAGE = 1024;
+const FILE_CLASS = 6;
+const CONNECTION_CLASSES: Record<number, ErrorCode> = {
+  1: 'INTERNAL',
+  3: 'CONNECTION_LOST',
+  4: 'REFUSED',
+  5: 'PROTOCOL_VIOLATION',
+};
+
+export function writeFailure(fields: FieldWriter, error: HsendError): FieldWriter {
+  return fields.string(error.code).string(toByteString(error.message).slice(0, MAX_MESSAGE));
+}
+
+/** A code that we do not know, or that does not belong to the fallback's class, becomes the fallback. */
+function readFailure(fields: FieldReader, fallback: ErrorCode, prefix: string): HsendError {
+  const code = fields.string('an error code', MAX_CODE);
+  const message = prefix + printable(toText(fields.string('an error message', MAX_NAME)));
+  const general = new HsendError(fallback, message);
+  const exact = isErrorCode(code) ? new HsendError(code, message) : general;
+  return exact.exitCode === general.exitCode ? exact : general;
+}
+
+/** Why one entry failed, as `peer` tells it. */
+export function readEntryFailure(fields: FieldReader, peer: 'sender' | 'receiver'): HsendError {
+  return readFailure(fields, peer === 'sender' ? 'UNREADABLE' : 'WRITE_FAILED', `on the ${peer}: `);
+}
+
+export function isEntryFailure(error: unknown): error is HsendError {
+  return error instanceof HsendError && error.exitCode === FILE_CLASS;
+}
+
+export function encodeError(error: HsendError): Buffer {
+  return writeFailure(new FieldWriter().uint(error.exitCode), error).finish();
+}
+
+export function decodeError(payload: Buffer, peer: string): HsendError {
+  const fields = new FieldReader(payload);
+  return readFailure(fields, CONNECTION_CLASSES[fields.uint()] ?? 'PROTOCOL_VIOLATION', `${peer} reports: `);
+}
+
+export function encodeCancel(id: number, error: HsendError): Buffer {
+  return writeFailure(new FieldWriter().uint(id), error).finish();
+}
+
+export function decodeCancel(payload: Buffer): { id: number; error: HsendError } {
+  const fields = new FieldReader(payload);
+  return { id: fields.uint(), error: readEntryFailure(fields, 'sender') };
+}
+
+export interface Proof {
+  id: number;
+  digest: Digest;
+}
+
+export function encodeProofs(proofs: Proof[]): Buffer {
+  const fields = new FieldWriter();
+  for (const { id, digest } of proofs) fields.record(() => fields.uint(id).digest(digest));
+  return fields.finish();
+}
+
+export function decodeProofs(payload: Buffer): Proof[] {
+  const proofs: Proof[] = [];
+  for (const fields = new FieldReader(payload); !fields.done; ) {
+    if (proofs.length === MAX_PENDING) throw overLimit('the number of proofs', MAX_PENDING);
+    const record = fields.record();
+    proofs.push({ id: record.uint(), digest: record.digest() });
+  }
+  return proofs;
+}
+
+export interface Ack {
+  /** Bytes of the sender's stream that the receiver has read. */
+  consumed: number;
+  /** Microseconds that the receiver has spent waiting for them. */
+  waited: number;
+}
+
+export function encodeAck(ack: Ack): Buffer {
+  return new FieldWriter().uint(ack.consumed).uint(ack.waited).finish();
+}
+
+export function decodeAck(payload: Buffer): Ack {
+  const fields = new FieldReader(payload);
+  return { consumed: fields.uint(), waited: fields.uint() };
+}
+
+/** END and DONE both hold the number of offers in the transfer. */
+export function encodeCount(offers: number): Buffer {
+  return new FieldWriter().uint(offers).finish();
+}
+
+export function decodeCount(payload: Buffer): number {
+  return new FieldReader(payload).uint();
+}

@@ -1,0 +1,107 @@
+// What the sender offers, and what the receiver replies to each offer.
+import type { ByteString } from '../common/names.js';
+import type { HsendError } from '../errors.js';
+import { readEntryFailure, writeFailure } from './control.js';
+import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
+import { MAX_NAME } from './limits.js';
+
+const KINDS = ['file', 'folder', 'link', 'other'] as const;
+const VERDICTS = ['send', 'prove', 'stored', 'identical', 'skipped', 'failed'] as const;
+const HAS_METADATA = 1;
+const SPARSE = 2;
+
+/** `other` is anything else that a folder can hold. It is offered only to be cancelled, so both ends report it. */
+export type EntryKind = (typeof KINDS)[number];
+
+export interface Metadata {
+  mode: number;
+  /** The modification time, from the Unix epoch. */
+  seconds: number;
+  nanoseconds: number;
+}
+
+export interface Offer {
+  kind: EntryKind;
+  name: ByteString;
+  /** Undefined for a pipe. */
+  size: number | undefined;
+  /** Undefined for content that did not come from a file system. */
+  metadata: Metadata | undefined;
+  sparse: boolean;
+  /** A link's target, else empty. */
+  target: ByteString;
+}
+
+export type Outcome =
+  /** `storedAs` is the entry's last component where the receiver chose another, else empty. */
+  { verdict: 'stored' | 'identical' | 'skipped'; storedAs: ByteString } | { verdict: 'failed'; error: HsendError };
+
+export type Reply = Outcome | { verdict: 'send'; offset: number } | { verdict: 'prove'; length: number };
+
+/** What an offer counts toward MAX_PENDING_BYTES. */
+export function offerWeight(offer: Offer): number {
+  return offer.name.length + offer.target.length;
+}
+
+export function encodeOffers(offers: Offer[]): Buffer {
+  const fields = new FieldWriter();
+  let previous = '';
+  for (const { kind, name, size, metadata, sparse, target } of offers) {
+    let shared = 0;
+    while (shared < previous.length && previous.charCodeAt(shared) === name.charCodeAt(shared)) shared++;
+    previous = name;
+    fields.record(() => {
+      fields.uint(KINDS.indexOf(kind)).uint(shared).string(name.slice(shared)).size(size).string(target);
+      fields.uint((metadata ? HAS_METADATA : 0) | (sparse ? SPARSE : 0));
+      if (metadata) fields.uint(metadata.mode).int(metadata.seconds).uint(metadata.nanoseconds);
+    });
+  }
+  return fields.finish();
+}
+
+/** One at a time, so that the caller can stop at its limits before the rest is built. */
+export function* decodeOffers(content: Buffer): Generator<Offer> {
+  let name = '';
+  for (const records = new FieldReader(content); !records.done; ) {
+    const fields = records.record();
+    const kind = KINDS[fields.uint()] ?? 'other';
+    const shared = fields.uint();
+    if (shared > name.length) throw violation('a name shares more than the previous name has');
+    name = name.slice(0, shared) + fields.string('a name', MAX_NAME);
+    if (name.length > MAX_NAME) throw overLimit('the length of a name', MAX_NAME);
+    const size = fields.size();
+    const target = fields.string("a link's target", MAX_NAME);
+    const flags = fields.uint();
+    const metadata = flags & HAS_METADATA ? readMetadata(fields) : undefined;
+    yield { kind, name, size, metadata, sparse: (flags & SPARSE) !== 0, target };
+  }
+}
+
+function readMetadata(fields: FieldReader): Metadata {
+  const metadata = { mode: fields.uint() & 0o777, seconds: fields.int(), nanoseconds: fields.uint() };
+  if (metadata.nanoseconds >= 1e9) throw violation('a time has a billion nanoseconds or more');
+  return metadata;
+}
+
+export function writeReply(fields: FieldWriter, id: number, reply: Reply): void {
+  fields.record(() => {
+    fields.uint(id).uint(VERDICTS.indexOf(reply.verdict));
+    if (reply.verdict === 'send') fields.uint(reply.offset);
+    else if (reply.verdict === 'prove') fields.uint(reply.length);
+    else if (reply.verdict === 'failed') writeFailure(fields, reply.error);
+    else fields.string(reply.storedAs);
+  });
+}
+
+export function* decodeReplies(payload: Buffer): Generator<[id: number, reply: Reply]> {
+  for (const records = new FieldReader(payload); !records.done; ) {
+    const fields = records.record();
+    const id = fields.uint();
+    const verdict = VERDICTS[fields.uint()];
+    if (verdict === undefined) throw violation('a reply has an unknown verdict');
+    if (verdict === 'send') yield [id, { verdict, offset: fields.uint() }];
+    else if (verdict === 'prove') yield [id, { verdict, length: fields.uint() }];
+    else if (verdict === 'failed') yield [id, { verdict, error: readEntryFailure(fields, 'receiver') }];
+    else yield [id, { verdict, storedAs: fields.string('a name', MAX_NAME) }];
+  }
+}

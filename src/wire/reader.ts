@@ -1,0 +1,110 @@
+import { Condition } from '../common/waiting.js';
+import { HsendError } from '../errors.js';
+
+const HIGH_WATER_BYTES = 1024 * 1024;
+// A peer that sends a byte at a time would otherwise cost an object for each.
+const HIGH_WATER_CHUNKS = 256;
+
+/** Turns chunks of any size into reads of an exact size. Every byte from a socket or a .huff stream passes here. */
+export class ExactReader {
+  readonly #chunks: Buffer[] = [];
+  readonly #arrival = new Condition();
+  readonly #wantMore: () => void;
+  #scratch = Buffer.alloc(0);
+  #ended = false;
+  #failure: Error | undefined;
+  #waitingSince: number | undefined;
+  #waited = 0;
+  /** Bytes pushed so far. */
+  received = 0;
+  /** Bytes handed out so far. */
+  consumed = 0;
+  /** The memory of this many bytes from the start is no longer in use. */
+  released = 0;
+
+  /** `wantMore` is called when the source should resume after `push` returned false. */
+  constructor(wantMore: () => void) {
+    this.#wantMore = wantMore;
+  }
+
+  get buffered(): number {
+    return this.received - this.consumed;
+  }
+
+  get waiting(): boolean {
+    return this.#waitingSince !== undefined;
+  }
+
+  /** Milliseconds that reads have spent waiting for the source. */
+  get waited(): number {
+    return this.#waited;
+  }
+
+  /** Returns false when the source should pause. */
+  push(chunk: Buffer): boolean {
+    if (chunk.length === 0 || this.#failure) return true;
+    const last = this.#chunks.at(-1);
+    if (last?.buffer === chunk.buffer && last.byteOffset + last.length === chunk.byteOffset) {
+      this.#chunks[this.#chunks.length - 1] = Buffer.from(last.buffer, last.byteOffset, last.length + chunk.length);
+    } else {
+      this.#chunks.push(chunk);
+    }
+    this.received += chunk.length;
+    this.#arrival.notify();
+    return this.buffered < HIGH_WATER_BYTES && this.#chunks.length < HIGH_WATER_CHUNKS;
+  }
+
+  /** The source has no more. What it gave can still be read. */
+  end(): void {
+    this.#ended = true;
+    this.#arrival.notify();
+  }
+
+  /** Fails the present read and all later ones, and drops what arrives from now on. */
+  fail(error: Error): void {
+    this.#failure ??= error;
+    this.#arrival.notify();
+  }
+
+  /** Waits for one more byte; true if the source ended cleanly here instead. */
+  async atEnd(): Promise<boolean> {
+    while (this.buffered === 0 && !this.#ended) await this.#more();
+    return this.buffered === 0;
+  }
+
+  /** Exactly `length` bytes, valid until the next read. They are copied only if they span chunks. */
+  async read(length: number): Promise<Buffer> {
+    if (this.#failure) throw this.#failure;
+    this.released = this.consumed;
+    while (this.buffered < length && this.#chunks.length < 2) await this.#more();
+    if (this.#chunks[0]?.length >= length) return this.#take(length);
+
+    if (this.#scratch.length < length) this.#scratch = Buffer.allocUnsafeSlow(length + (length >> 3));
+    for (let filled = 0; filled < length; ) {
+      while (this.buffered === 0) await this.#more();
+      filled += this.#take(Math.min(length - filled, this.#chunks[0].length)).copy(this.#scratch, filled);
+      this.released = this.consumed;
+    }
+    return this.#scratch.subarray(0, length);
+  }
+
+  #take(length: number): Buffer {
+    const chunk = this.#chunks[0];
+    if (chunk.length === length) this.#chunks.shift();
+    else this.#chunks[0] = chunk.subarray(length);
+    this.consumed += length;
+    return chunk.subarray(0, length);
+  }
+
+  async #more(): Promise<void> {
+    if (this.#failure) throw this.#failure;
+    if (this.#ended) throw new HsendError('TRUNCATED', `the data is cut short after ${this.received} bytes`);
+    const arrival = this.#arrival.wait();
+    this.#waitingSince = performance.now();
+    this.#wantMore();
+    await arrival;
+    this.#waited += performance.now() - this.#waitingSince;
+    this.#waitingSince = undefined;
+    if (this.#failure) throw this.#failure;
+  }
+}
