@@ -18,6 +18,8 @@ async function compile(): Promise<Uint8Array> {
       ...['--optimizeLevel', '3'],
       ...['--shrinkLevel', '0'],
       '--noAssert',
+      // This warns of v128 in any file's exports, though only those of index.ts reach JavaScript.
+      ...['--disableWarning', '112'],
     ],
     {
       stderr: process.stderr,

@@ -10,9 +10,6 @@ export type BlockKind = (typeof KINDS)[number];
 /** The header and each entry of the segment index are 24-bit integers. */
 export const FIELD_LENGTH = 3;
 
-const SEGMENTS = 8;
-const MIN_SEGMENTED_SIZE = 8192;
-
 /** A block that has been checked as far as is possible without decoding it. */
 export interface Block {
   readonly kind: BlockKind;
@@ -32,7 +29,8 @@ const ownLengths = new Uint8Array(SYMBOLS);
 
 /** A large block's bitstream has several entry points, so that a decoder can overlap their table lookups. */
 export function segmentCount(size: number): number {
-  return size < MIN_SEGMENTED_SIZE ? 1 : SEGMENTS;
+  if (size < 1024) return 1;
+  return size < 32 * 1024 ? 3 : 12;
 }
 
 /** The decoded bytes of each segment but the last, which has the rest. */

@@ -1,0 +1,114 @@
+// Package-merge, as in ../../lengths.ts and with the same ties, but without a branch that depends on the counts.
+
+import { BEST_LENGTHS, COUNTS, MAX_CODE_LENGTH, SCRATCH, SYMBOLS } from './memory';
+import { sumLanes } from './simd';
+
+/** A list of up to 256 u32, with room for sentinels on both sides. */
+const LIST_SIZE: u32 = SYMBOLS * 4 + 128;
+/** count << 8 | symbol */
+const KEYS: u32 = SCRATCH + 64;
+const SORTED_KEYS: u32 = KEYS + LIST_SIZE;
+/** Items are weight << 1, plus 1 for a package. So a leaf wins a tie, and a merged list shows which is which. */
+const LEAVES: u32 = SORTED_KEYS + LIST_SIZE;
+const PACKAGES: u32 = LEAVES + LIST_SIZE;
+/** The merged list of each level, deepest first. */
+const LEVELS: u32 = PACKAGES + LIST_SIZE;
+const LEVEL_SIZE: u32 = 2 * LIST_SIZE;
+
+/** Fills BEST_LENGTHS from COUNTS. */
+export function findLengths(): void {
+  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol += 16) v128.store(symbol, i32x4.splat(0), BEST_LENGTHS);
+  const leaves = sortLeaves();
+  if (leaves < 2) return;
+
+  let packages: u32 = 0;
+  for (let level: u32 = 0; level < MAX_CODE_LENGTH; level++) {
+    const list = LEVELS + level * LEVEL_SIZE;
+    merge(leaves, packages, list);
+    packages = (leaves + packages) >> 1;
+    pairUp(list, packages);
+  }
+
+  // The leaves that are taken at one level and not at the next one down have that level's depth as their length.
+  let taken: u32 = 2 * leaves - 2;
+  let rank = leaves;
+  for (let depth: u32 = 0; depth <= MAX_CODE_LENGTH; depth++) {
+    const packagesTaken: u32 = taken ? countPackages(LEVELS + (MAX_CODE_LENGTH - 1 - depth) * LEVEL_SIZE, taken) : 0;
+    while (rank > taken - packagesTaken) store<u8>(load<u8>(--rank << 2, SORTED_KEYS), depth, BEST_LENGTHS);
+    taken = 2 * packagesTaken;
+  }
+}
+
+/** Sorts by counting the smaller keys, which for so few beats sorts that mispredict. Returns how many there are. */
+function sortLeaves(): u32 {
+  let end: u32 = 0;
+  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol++) {
+    const count = load<u32>(symbol << 2, COUNTS);
+    store<u32>(end, (count << 8) | symbol, KEYS);
+    end += u32(count !== 0) << 2;
+  }
+  for (let i: u32 = 0; i < 64; i += 16) v128.store(end + i, i32x4.splat(i32.MAX_VALUE), KEYS);
+
+  for (let i: u32 = 0; i < end; i += 4) {
+    const key = load<u32>(i, KEYS);
+    const keys = i32x4.splat(key);
+    let smaller = i32x4.splat(0);
+    for (let j: u32 = 0; j < end; j += 64) {
+      const low = i32x4.add(i32x4.gt_s(keys, v128.load(j, KEYS)), i32x4.gt_s(keys, v128.load(j, KEYS + 16)));
+      const high = i32x4.add(i32x4.gt_s(keys, v128.load(j, KEYS + 32)), i32x4.gt_s(keys, v128.load(j, KEYS + 48)));
+      smaller = i32x4.sub(smaller, i32x4.add(low, high));
+    }
+    const slot = sumLanes(smaller) << 2;
+    store<u32>(slot, key, SORTED_KEYS);
+    store<u32>(slot, (key >> 8) << 1, LEAVES);
+  }
+  return end >> 2;
+}
+
+/** Merges from both ends at once: each step waits for a load, and the two waits overlap. */
+function merge(leaves: u32, packages: u32, list: u32): void {
+  let lowLeaf = LEAVES;
+  let lowPackage = PACKAGES;
+  let highLeaf = LEAVES + (leaves << 2) - 4;
+  let highPackage = PACKAGES + (packages << 2) - 4;
+  store<u32>(LEAVES - 4, 0);
+  store<u32>(PACKAGES - 4, 0);
+  store<u32>(highLeaf, i32.MAX_VALUE, 4);
+  store<u32>(highPackage, i32.MAX_VALUE, 4);
+
+  for (let low = list, high = list + ((leaves + packages) << 2) - 4; low <= high; low += 4, high -= 4) {
+    const lightLeaf = load<i32>(lowLeaf);
+    const lightGap = load<i32>(lowPackage) - lightLeaf;
+    const packageIsLighter = lightGap >> 31;
+    store<i32>(low, lightLeaf + (lightGap & packageIsLighter));
+    lowPackage += packageIsLighter & 4;
+    lowLeaf += ~packageIsLighter & 4;
+
+    const heavyLeaf = load<i32>(highLeaf);
+    const heavyGap = heavyLeaf - load<i32>(highPackage);
+    const packageIsHeavier = heavyGap >> 31;
+    store<i32>(high, heavyLeaf - (heavyGap & packageIsHeavier));
+    highPackage -= packageIsHeavier & 4;
+    highLeaf -= ~packageIsHeavier & 4;
+  }
+}
+
+function pairUp(list: u32, packages: u32): void {
+  const one = i32x4.splat(1);
+  for (let i: u32 = 0; i < packages << 2; i += 16) {
+    const low = v128.andnot(v128.load(list + 2 * i), one);
+    const high = v128.andnot(v128.load(list + 2 * i, 16), one);
+    const sums = i32x4.add(v128.shuffle<u32>(low, high, 0, 2, 4, 6), v128.shuffle<u32>(low, high, 1, 3, 5, 7));
+    v128.store(i, v128.or(sums, one), PACKAGES);
+  }
+}
+
+/** The packages among the first `items` of a list. Spoils the items after them. */
+function countPackages(list: u32, items: u32): u32 {
+  const end = list + (items << 2);
+  const one = i32x4.splat(1);
+  let packages = i32x4.splat(0);
+  v128.store(end, packages);
+  for (let item = list; item < end; item += 16) packages = i32x4.add(packages, v128.and(v128.load(item), one));
+  return sumLanes(packages);
+}

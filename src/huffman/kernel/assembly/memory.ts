@@ -1,0 +1,37 @@
+// The kernel's memory. Every address is a constant, so that it folds into the instruction that uses it.
+
+export const SYMBOLS: u32 = 256;
+export const MAX_CODE_LENGTH: u32 = 11;
+const BLOCK_SIZE: u32 = 128 * 1024;
+const KIB: u32 = 1024;
+
+/** u32 for each symbol: how often it occurs in PLAIN. */
+export const COUNTS: u32 = 0;
+/** u8 for each symbol: the best code lengths for COUNTS. */
+export const BEST_LENGTHS: u32 = COUNTS + KIB;
+/** u8 for each symbol: the code lengths to pack or unpack with. */
+export const LENGTHS: u32 = BEST_LENGTHS + SYMBOLS;
+/** u32 for each segment: the bit at which it ends. */
+export const SEGMENT_ENDS: u32 = LENGTHS + SYMBOLS;
+/** u8: the symbols that have a code, in canonical order. */
+export const ORDER: u32 = SEGMENT_ENDS + 256;
+/** u32 for each length, and one more: where its symbols start in ORDER. */
+export const ORDER_STARTS: u32 = ORDER + SYMBOLS;
+/** u16 for each symbol: its mirrored code. */
+export const CODES: u32 = ORDER_STARTS + 256;
+
+/** Working space that each stage divides up for itself. Nothing in it outlasts a call. */
+export const SCRATCH: u32 = 4 * KIB;
+const SCRATCH_SIZE: u32 = 300 * KIB;
+
+/** Wide loads and stores run a little past the end of the data. */
+const SLACK: u32 = 64;
+/** The block's bytes. */
+export const PLAIN: u32 = SCRATCH + SCRATCH_SIZE;
+/** The block's bitstream. It has room for the longest code at every byte, so no decoding can run out of it. */
+export const CODED: u32 = PLAIN + BLOCK_SIZE + SLACK;
+const PAGE_SIZE: u32 = 64 * KIB;
+const END: u32 = CODED + (BLOCK_SIZE / 8) * MAX_CODE_LENGTH + SLACK;
+
+// Runs once, when the kernel is instantiated. A failure traps there, and never in the middle of a block.
+if (memory.grow((END + PAGE_SIZE - 1) / PAGE_SIZE) < 0) unreachable();
