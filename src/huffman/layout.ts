@@ -29,8 +29,8 @@ const ownLengths = new Uint8Array(SYMBOLS);
 
 /** A large block's bitstream has several entry points, so that a decoder can overlap their table lookups. */
 export function segmentCount(size: number): number {
-  if (size < 1024) return 1;
-  return size < 32 * 1024 ? 3 : 12;
+  if (size < 2 * 1024) return 1;
+  return size < 64 * 1024 ? 4 : 12;
 }
 
 /** The decoded bytes of each segment but the last, which has the rest. */

@@ -19,7 +19,7 @@ const PAIRS_SIZE: u32 = SYMBOLS * ROW_SIZE;
 /** Below this, clearing and summing the pair counters costs more than they save. */
 const MIN_PAIRED_SIZE: u32 = 40 * 1024;
 const CHUNK_SIZE: u32 = 512;
-/** Of 32 bytes probed. */
+const PROBED_BYTES: u32 = 32;
 const MAX_REPEATS: u32 = 13;
 
 /** Fills COUNTS from the first `size` bytes of PLAIN. */
@@ -30,17 +30,31 @@ export function count(size: u32): void {
   if (size >= MIN_PAIRED_SIZE) {
     memory.fill(PAIRS, 0, PAIRS_SIZE);
     // The last chunk is left out, so there are fewer than 65,536 pairs and no sum of their counters overflows.
-    for (; start + CHUNK_SIZE < size; start += CHUNK_SIZE) {
-      if (repeats(start + CHUNK_SIZE / 4) + repeats(start + (CHUNK_SIZE * 3) / 4) > MAX_REPEATS) {
-        countSingles(start, start + CHUNK_SIZE);
-      } else {
-        countPairs(start, start + CHUNK_SIZE);
-      }
-    }
+    for (; start + CHUNK_SIZE < size; start += CHUNK_SIZE) countChunk(start);
     sumPairs();
   }
   countSingles(start, size);
   sumTables();
+}
+
+function countChunk(start: u32): void {
+  const repeated = repeats(start + CHUNK_SIZE / 4) + repeats(start + (CHUNK_SIZE * 3) / 4);
+  if (repeated <= MAX_REPEATS) countPairs(start, start + CHUNK_SIZE);
+  else if (repeated === PROBED_BYTES && isRun(start)) addCount(load<u8>(start, PLAIN), CHUNK_SIZE);
+  else countSingles(start, start + CHUNK_SIZE);
+}
+
+function isRun(start: u32): bool {
+  const first = v128.load8_splat(start, PLAIN);
+  let differences = i8x16.splat(0);
+  for (let at = start; at < start + CHUNK_SIZE; at += 16) {
+    differences = v128.or(differences, v128.xor(first, v128.load(at, PLAIN)));
+  }
+  return !v128.any_true(differences);
+}
+
+function addCount(symbol: u32, more: u32): void {
+  store<u32>(symbol << 2, load<u32>(symbol << 2, COUNTS) + more, COUNTS);
 }
 
 /** How many of 16 bytes are the same as the byte one pair on. */
@@ -106,8 +120,8 @@ function sumPairs(): void {
       oddSum = i16x8.add(oddSum, odd);
       v128.store(column, i16x8.add(v128.load(column, FIRST_BYTES), i16x8.add(even, odd)), FIRST_BYTES);
     }
-    store<u32>(second << 2, sumLanes(i32x4.extadd_pairwise_i16x8_u(evenSum)), COUNTS);
-    store<u32>(second << 2, sumLanes(i32x4.extadd_pairwise_i16x8_u(oddSum)), COUNTS + 4);
+    addCount(second, sumLanes(i32x4.extadd_pairwise_i16x8_u(evenSum)));
+    addCount(second + 1, sumLanes(i32x4.extadd_pairwise_i16x8_u(oddSum)));
   }
 }
 

@@ -2,11 +2,11 @@
 
 import { CODES, MAX_CODE_LENGTH, ORDER, ORDER_STARTS, SCRATCH } from './memory';
 
-/** An entry is a u64: up to six symbols, then a byte for how many there are and a byte for the bits they take. */
+/** An entry is a u64: up to six symbols, then a byte for the bits they take and a byte for how many there are. */
 export const ENTRY_SHIFT: u32 = 3;
 export const MAX_ENTRY_SYMBOLS: u32 = 6;
-export const ENTRY_COUNT: u32 = 6;
-export const ENTRY_BITS: u32 = 7;
+const ENTRY_COUNT: u32 = 7;
+export const ENTRY_BITS: u32 = 6;
 
 export const LOOKUP: u32 = SCRATCH;
 export const LOOKUP_SIZE: u32 = 1 << (MAX_CODE_LENGTH + ENTRY_SHIFT);

@@ -2,7 +2,7 @@
 
 export const SYMBOLS: u32 = 256;
 export const MAX_CODE_LENGTH: u32 = 11;
-const BLOCK_SIZE: u32 = 128 * 1024;
+export const BLOCK_SIZE: u32 = 128 * 1024;
 const KIB: u32 = 1024;
 
 /** u32 for each symbol: how often it occurs in PLAIN. */
@@ -22,7 +22,7 @@ export const CODES: u32 = ORDER_STARTS + 256;
 
 /** Working space that each stage divides up for itself. Nothing in it outlasts a call. */
 export const SCRATCH: u32 = 4 * KIB;
-const SCRATCH_SIZE: u32 = 300 * KIB;
+const SCRATCH_SIZE: u32 = 264 * KIB;
 
 /** Wide loads and stores run a little past the end of the data. */
 const SLACK: u32 = 64;
