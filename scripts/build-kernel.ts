@@ -1,18 +1,22 @@
 // Compiles the AssemblyScript kernel and embeds it in a module, so that the package reads no file to start.
 
-import { writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import asc from 'assemblyscript/asc';
 
 const KERNEL_FOLDER = new URL('../src/huffman/kernel/', import.meta.url);
 
-async function compile(): Promise<Uint8Array> {
-  let wasm: Uint8Array | undefined;
-  const { error } = await asc.main(
+/** The compiler gets a process of its own, because tsx takes many seconds to load it. */
+function compile(outFile: string): void {
+  execFileSync(
+    process.execPath,
     [
+      createRequire(import.meta.url).resolve('assemblyscript/bin/asc.js'),
       'index.ts',
-      ...['--baseDir', fileURLToPath(new URL('assembly', KERNEL_FOLDER))],
-      ...['--outFile', 'kernel.wasm'],
+      ...['--outFile', outFile],
       ...['--runtime', 'stub'],
       ...['--enable', 'simd'],
       ...['--optimizeLevel', '3'],
@@ -21,19 +25,18 @@ async function compile(): Promise<Uint8Array> {
       // This warns of v128 in any file's exports, though only those of index.ts reach JavaScript.
       ...['--disableWarning', '112'],
     ],
-    {
-      stderr: process.stderr,
-      writeFile: (_name, contents): void => {
-        if (typeof contents !== 'string') wasm = contents;
-      },
-    },
+    { cwd: fileURLToPath(new URL('assembly', KERNEL_FOLDER)), stdio: 'inherit' },
   );
-  if (error || !wasm) throw new Error('the kernel did not compile', { cause: error });
-  return wasm;
 }
 
-const base64 = Buffer.from(await compile()).toString('base64');
-writeFileSync(
-  new URL('wasm.generated.ts', KERNEL_FOLDER),
-  `// Written by scripts/build-kernel.ts.\nexport const WASM_BASE64: string = '${base64}';\n`,
-);
+const scratch = mkdtempSync(join(tmpdir(), 'hsend-kernel-'));
+try {
+  const outFile = join(scratch, 'kernel.wasm');
+  compile(outFile);
+  writeFileSync(
+    new URL('wasm.generated.ts', KERNEL_FOLDER),
+    `// Written by scripts/build-kernel.ts.\nexport const WASM_BASE64: string = '${readFileSync(outFile, 'base64')}';\n`,
+  );
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}
