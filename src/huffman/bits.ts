@@ -44,7 +44,11 @@ export class BitReader {
   /** The next bits, at most 17, without consuming them. */
   peek(bits: number): number {
     const offset = this.position >> 3;
-    const window = this.#byteAt(offset) | (this.#byteAt(offset + 1) << 8) | (this.#byteAt(offset + 2) << 16);
+    const bytes = this.#bytes;
+    const window =
+      offset + 2 < bytes.length
+        ? bytes[offset] | (bytes[offset + 1] << 8) | (bytes[offset + 2] << 16)
+        : this.#byteAt(offset) | (this.#byteAt(offset + 1) << 8);
     return (window >> (this.position & 7)) & ((1 << bits) - 1);
   }
 

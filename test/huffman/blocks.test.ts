@@ -49,7 +49,7 @@ describe.each(KERNELS)('blocks with the %s kernel', (_kernelName, kernel) => {
     expect(roundTrip(bytes)).toEqual(['own']);
   });
 
-  it.each([2048, 3072, 32 * 1024, 40 * 1024, 64 * 1024, BLOCK_SIZE, 2 * BLOCK_SIZE])(
+  it.each([2048, 4096, 32 * 1024, 40 * 1024, 64 * 1024, BLOCK_SIZE, 2 * BLOCK_SIZE])(
     'round-trips sizes at and next to %i',
     (size) => {
       for (const near of [size - 1, size, size + 1]) {

@@ -1,4 +1,4 @@
-// Package-merge, as in ../../lengths.ts and with the same ties, but without a branch that depends on the counts.
+// Package-merge, as in ../../lengths.ts and with the same ties, but with few branches that depend on the counts.
 
 import { BEST_LENGTHS, COUNTS, MAX_CODE_LENGTH, SCRATCH, SYMBOLS } from './memory';
 import { sumLanes } from './simd';
@@ -10,24 +10,19 @@ const KEYS: u32 = SCRATCH + 64;
 const SORTED_KEYS: u32 = KEYS + LIST_SIZE;
 /** Items are weight << 1, plus 1 for a package. So a leaf wins a tie, and a merged list shows which is which. */
 const LEAVES: u32 = SORTED_KEYS + LIST_SIZE;
-const PACKAGES: u32 = LEAVES + LIST_SIZE;
-/** The merged list of each level, deepest first. */
-const LEVELS: u32 = PACKAGES + LIST_SIZE;
-const LEVEL_SIZE: u32 = 2 * LIST_SIZE;
+/** Each level, deepest first, has a merged list and then the packages that pair it up. */
+const LEVELS: u32 = LEAVES + LIST_SIZE;
+const PACKAGES: u32 = 2 * LIST_SIZE;
+const LEVEL_SIZE: u32 = 3 * LIST_SIZE;
+/** Heavier than any item. */
+const SENTINEL: i32 = i32.MAX_VALUE;
 
 /** Fills BEST_LENGTHS from COUNTS. */
 export function findLengths(): void {
   for (let symbol: u32 = 0; symbol < SYMBOLS; symbol += 16) v128.store(symbol, i32x4.splat(0), BEST_LENGTHS);
   const leaves = sortLeaves();
   if (leaves < 2) return;
-
-  let packages: u32 = 0;
-  for (let level: u32 = 0; level < MAX_CODE_LENGTH; level++) {
-    const list = LEVELS + level * LEVEL_SIZE;
-    merge(leaves, packages, list);
-    packages = (leaves + packages) >> 1;
-    pairUp(list, packages);
-  }
+  buildLevels(leaves);
 
   // The leaves that are taken at one level and not at the next one down have that level's depth as their length.
   let taken: u32 = 2 * leaves - 2;
@@ -47,7 +42,7 @@ function sortLeaves(): u32 {
     store<u32>(end, (count << 8) | symbol, KEYS);
     end += u32(count !== 0) << 2;
   }
-  for (let i: u32 = 0; i < 64; i += 16) v128.store(end + i, i32x4.splat(i32.MAX_VALUE), KEYS);
+  for (let i: u32 = 0; i < 64; i += 16) v128.store(end + i, i32x4.splat(SENTINEL), KEYS);
 
   for (let i: u32 = 0; i < end; i += 4) {
     const key = load<u32>(i, KEYS);
@@ -65,16 +60,61 @@ function sortLeaves(): u32 {
   return end >> 2;
 }
 
-/** Merges from both ends at once: each step waits for a load, and the two waits overlap. */
-function merge(leaves: u32, packages: u32, list: u32): void {
-  let lowLeaf = LEAVES;
-  let lowPackage = PACKAGES;
-  let highLeaf = LEAVES + (leaves << 2) - 4;
-  let highPackage = PACKAGES + (packages << 2) - 4;
+/** The light end of a list soon stops changing from level to level, so that part is copied rather than merged. */
+function buildLevels(leaves: u32): void {
   store<u32>(LEAVES - 4, 0);
-  store<u32>(PACKAGES - 4, 0);
-  store<u32>(highLeaf, i32.MAX_VALUE, 4);
-  store<u32>(highPackage, i32.MAX_VALUE, 4);
+  store<i32>(leaves << 2, SENTINEL, LEAVES);
+  copyItems(LEAVES, leaves, LEVELS);
+  let packages: u32 = 0;
+  let settledLeaves: u32 = 0;
+  let settledPackages: u32 = 0;
+
+  for (let level: u32 = 1; level < MAX_CODE_LENGTH; level++) {
+    const below = LEVELS + (level - 1) * LEVEL_SIZE;
+    const made = below + PACKAGES;
+    const earlierPackages = packages;
+    packages = (leaves + packages) >> 1;
+    pairUp(below, packages, made);
+
+    while (
+      settledPackages < earlierPackages &&
+      item(made, settledPackages) === item(made - LEVEL_SIZE, settledPackages)
+    ) {
+      settledPackages++;
+    }
+    // A package only ever gets lighter, so these leaves came before it on the level below too.
+    while (item(LEAVES, settledLeaves) < item(made, settledPackages)) settledLeaves++;
+
+    const list = below + LEVEL_SIZE;
+    const settled = settledLeaves + settledPackages;
+    copyItems(below, settled, list);
+    merge(
+      LEAVES + (settledLeaves << 2),
+      leaves - settledLeaves,
+      made + (settledPackages << 2),
+      packages - settledPackages,
+      list + (settled << 2),
+    );
+  }
+}
+
+function item(list: u32, index: u32): i32 {
+  return load<i32>(list + (index << 2));
+}
+
+function copyItems(from: u32, items: u32, to: u32): void {
+  for (let i: u32 = 0; i < items << 2; i += 16) v128.store(to + i, v128.load(from + i));
+}
+
+/**
+ * Merges from both ends at once: each step waits for a load, and the two waits overlap.
+ * Each input must have a lighter item before it and a sentinel after it.
+ */
+function merge(firstLeaf: u32, leaves: u32, firstPackage: u32, packages: u32, list: u32): void {
+  let lowLeaf = firstLeaf;
+  let lowPackage = firstPackage;
+  let highLeaf = firstLeaf + (leaves << 2) - 4;
+  let highPackage = firstPackage + (packages << 2) - 4;
 
   for (let low = list, high = list + ((leaves + packages) << 2) - 4; low <= high; low += 4, high -= 4) {
     const lightLeaf = load<i32>(lowLeaf);
@@ -93,14 +133,16 @@ function merge(leaves: u32, packages: u32, list: u32): void {
   }
 }
 
-function pairUp(list: u32, packages: u32): void {
+function pairUp(list: u32, packages: u32, into: u32): void {
   const one = i32x4.splat(1);
   for (let i: u32 = 0; i < packages << 2; i += 16) {
     const low = v128.andnot(v128.load(list + 2 * i), one);
     const high = v128.andnot(v128.load(list + 2 * i, 16), one);
     const sums = i32x4.add(v128.shuffle<u32>(low, high, 0, 2, 4, 6), v128.shuffle<u32>(low, high, 1, 3, 5, 7));
-    v128.store(i, v128.or(sums, one), PACKAGES);
+    v128.store(into + i, v128.or(sums, one));
   }
+  store<u32>(into - 4, 0);
+  store<i32>(into + (packages << 2), SENTINEL);
 }
 
 /** The packages among the first `items` of a list. Spoils the items after them. */
@@ -109,6 +151,6 @@ function countPackages(list: u32, items: u32): u32 {
   const one = i32x4.splat(1);
   let packages = i32x4.splat(0);
   v128.store(end, packages);
-  for (let item = list; item < end; item += 16) packages = i32x4.add(packages, v128.and(v128.load(item), one));
+  for (let at = list; at < end; at += 16) packages = i32x4.add(packages, v128.and(v128.load(at), one));
   return sumLanes(packages);
 }

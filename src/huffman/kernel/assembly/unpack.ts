@@ -8,9 +8,9 @@ import { BLOCK_SIZE, LENGTHS, MAX_CODE_LENGTH, ORDER, ORDER_STARTS } from './mem
 import { runRounds } from './rounds';
 
 /** Below this, entries with several symbols cost more to build than they save. */
-const MIN_MULTI_SYMBOL_SIZE: u32 = 3 * 1024;
+const MIN_MULTI_SYMBOL_SIZE: u32 = 4 * 1024;
 /** Of the 2,048 entries. With fewer than this that hold a second symbol, the lockstep loop is faster. */
-const MIN_MULTI_SYMBOL_ENTRIES: u32 = 800;
+const MIN_MULTI_SYMBOL_ENTRIES: u32 = 1100;
 
 /**
  * Decodes CODED with LENGTHS into `size` bytes of PLAIN. Returns whether each segment ended as SEGMENT_ENDS says.
