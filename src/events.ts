@@ -28,6 +28,8 @@ export interface ProgressEvent extends FromPeer {
   wireBytes: number;
   /** Original bytes that crossed the wire, which leaves out what the receiver already had. */
   carriedBytes: number;
+  /** What `carriedBytes` were coded to. */
+  codedBytes: number;
   /** Bytes hashed to recognise what the receiver already has. */
   checkedBytes: number;
 }

@@ -2,7 +2,7 @@ import type { Digest } from './common/digest.js';
 import { type ByteString, isText, printable, toText } from './common/names.js';
 import { HsendError } from './errors.js';
 import type { EventListener, FileEvent, HsendEvent, TransferResult } from './events.js';
-import type { Chunk } from './wire/content.js';
+import type { ChunkCodec } from './wire/content.js';
 import type { Offer, Outcome } from './wire/offers.js';
 
 const PROGRESS_EVERY_MS = 100;
@@ -67,6 +67,7 @@ export class Tally {
   #openTotal = 0;
   #openPipes = 0;
   #carriedBytes = 0;
+  #codedBytes = 0;
   #checkedBytes = 0;
 
   constructor(listener: EventListener | undefined) {
@@ -90,6 +91,13 @@ export class Tally {
     else this.#openTotal += offer.size;
   }
 
+  /** Counts and reports an entry of a dry run. */
+  listed({ offer }: Tracked): void {
+    this.#result[offer.kind === 'folder' ? 'folders' : offer.kind === 'link' ? 'links' : 'files']++;
+    this.#result.bytes += offer.size ?? 0;
+    this.emit({ event: 'offer', ...nameFields(offer.name), type: offer.kind, size: offer.size ?? null });
+  }
+
   advanced(file: Tracked, bytes: number): void {
     file.counted += bytes;
     this.#openBytes += bytes;
@@ -101,12 +109,11 @@ export class Tally {
     this.progress();
   }
 
-  carried(chunk: Chunk): void {
-    this.#result.codecs[chunk.codec] ??= { bytes: 0, wireBytes: 0 };
-    const share = this.#result.codecs[chunk.codec] as { bytes: number; wireBytes: number };
-    share.bytes += chunk.size;
-    share.wireBytes += chunk.body.length;
-    this.#carriedBytes += chunk.size;
+  carried(codec: ChunkCodec, size: number, codedLength: number): void {
+    const { bytes, wireBytes } = this.#result.codecs[codec] ?? { bytes: 0, wireBytes: 0 };
+    this.#result.codecs[codec] = { bytes: bytes + size, wireBytes: wireBytes + codedLength };
+    this.#carriedBytes += size;
+    this.#codedBytes += codedLength;
   }
 
   settled(entry: Tracked, outcome: Outcome): void {
@@ -155,6 +162,7 @@ export class Tally {
       totalBytes: this.#openPipes > 0 ? null : this.#settledBytes + this.#openTotal,
       wireBytes: this.#wireBytes(),
       carriedBytes: this.#carriedBytes,
+      codedBytes: this.#codedBytes,
       checkedBytes: this.#checkedBytes,
     });
   }

@@ -1,8 +1,12 @@
 // The ways to code one chunk, and to get its bytes back.
 import { HsendError } from '../errors.js';
 import { decodeBlocks, encodeBlocks } from '../huffman/blocks.js';
-import type { Chunk } from '../wire/content.js';
+import type { Chunk, ChunkCodec } from '../wire/content.js';
 import { type LzCodec, lzCompress, lzDecompress } from './lz.js';
+
+export function isLz(codec: ChunkCodec): codec is LzCodec {
+  return codec === 'brotli' || codec === 'zstd';
+}
 
 export function storedChunk(bytes: Uint8Array): Chunk {
   return { codec: 'stored', size: bytes.length, body: bytes };
@@ -36,7 +40,7 @@ export class ChunkDecoder {
 
   async decode(chunk: Chunk, table?: Uint8Array): Promise<Buffer> {
     const { codec, body, size } = chunk;
-    return codec === 'brotli' || codec === 'zstd' ? lzDecompress(codec, body, size) : this.decodeSync(chunk, table);
+    return isLz(codec) ? lzDecompress(codec, body, size) : this.decodeSync(chunk, table);
   }
 
   /** For the project's own codecs only. */

@@ -92,9 +92,9 @@ export class Policy {
     return this.#ladder[rung];
   }
 
-  /** How long `method` should take on `size` bytes, and how many bytes it should leave. */
-  predict(method: Method, size: number): { time: number; length: number } {
-    return { time: size / this.#speed(method), length: size * this.#lzRatio };
+  /** How many bytes LZ should leave of `size`. */
+  predictLength(size: number): number {
+    return size * this.#lzRatio;
   }
 
   /** Learns from a chunk of `size` bytes that was coded to `length` in `time` milliseconds. */

@@ -6,6 +6,9 @@ import { isUtf8 } from 'node:buffer';
  */
 export type ByteString = string;
 
+/** What `node:fs` takes. */
+export type Path = string | Buffer;
+
 const NOT_ASCII = /[\x80-\uffff]/;
 // Controls, line separators, and the marks that reorder text.
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
@@ -15,8 +18,7 @@ export function toByteString(value: string | Uint8Array): ByteString {
   return Buffer.from(value).toString('latin1');
 }
 
-/** What `node:fs` takes for these bytes. */
-export function toPath(path: ByteString): string | Buffer {
+export function toPath(path: ByteString): Path {
   return NOT_ASCII.test(path) ? Buffer.from(path, 'latin1') : path;
 }
 

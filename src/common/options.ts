@@ -46,3 +46,18 @@ export function toBytes(name: string, size: Size, min: number): number {
 export function showAddress(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** The error for a caller's signal that has aborted. */
+export function aborted(reason: unknown): HsendError {
+  return reason instanceof HsendError
+    ? reason
+    : new HsendError('ABORTED', 'the transfer was aborted', { cause: reason });
+}
+
+/** Bytes as they are, or a string as UTF-8. */
+export function toContent(input: unknown): Buffer {
+  if (typeof input === 'string') return Buffer.from(input);
+  if (ArrayBuffer.isView(input)) return Buffer.from(input.buffer, input.byteOffset, input.byteLength);
+  if (input instanceof ArrayBuffer) return Buffer.from(input);
+  throw usage('the input must be bytes or a string');
+}

@@ -5,8 +5,7 @@ import { ristretto255, ristretto255_hasher } from '@noble/curves/ed25519.js';
 import { HsendError } from '../errors.js';
 import { FieldWriter } from '../wire/fields.js';
 
-const { Point } = ristretto255;
-type Element = InstanceType<typeof Point>;
+type Element = InstanceType<typeof ristretto255.Point>;
 
 const DSI = Buffer.from('CPaceRistretto255');
 const SHA512_BLOCK = 128;
@@ -41,14 +40,14 @@ export function sampleScalar(): Uint8Array {
 }
 
 export function scalarMult(scalar: Uint8Array, element: Element): Uint8Array {
-  return element.multiply(Point.Fn.fromBytes(scalar)).toBytes();
+  return element.multiply(ristretto255.Point.Fn.fromBytes(scalar)).toBytes();
 }
 
 /** The shared point. Aborts on a share that is not an element or is the identity, which would fix the key. */
 export function scalarMultVerify(scalar: Uint8Array, share: Uint8Array): Uint8Array {
   let element: Element;
   try {
-    element = Point.fromBytes(share);
+    element = ristretto255.Point.fromBytes(share);
   } catch (cause) {
     throw new HsendError('SECRET_MISMATCH', 'the key exchange failed: a key share is not a valid point', { cause });
   }

@@ -1,4 +1,4 @@
-import { Condition } from '../common/waiting.js';
+import { Condition, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 
 export interface GuessLimits {
@@ -33,13 +33,12 @@ export class Guesses {
     this.#now = now;
   }
 
-  /** Resolves to the function that reports how the guess went. `checkAlive` throws if the guesser has gone. */
-  async take(source: string, checkAlive: () => void): Promise<(right: boolean) => void> {
+  /** Resolves to the function that reports how the guess went. `signal` aborts if the guesser has gone. */
+  async take(source: string, signal: AbortSignal): Promise<(right: boolean) => void> {
     let account = this.#account(source);
     while (account.wrong + account.open >= this.#limits.burst) {
       if (account.open === 0) throw this.refusal();
-      await this.#settled.wait();
-      checkAlive();
+      await orAbort(this.#settled.wait(), signal);
       account = this.#account(source);
     }
     account.open++;

@@ -12,9 +12,10 @@ const IDENTITY = 'hsend';
 const KEY_LENGTH = 32;
 let context: tls.SecureContext | undefined;
 
-/** What one end said before the exchange: its version byte and its whole greeting, and the nonce in that. */
-export interface Opening {
-  transcript: Uint8Array;
+/** What one end said before the exchange: its version byte, its whole greeting, and the nonce in that. */
+interface Opening {
+  version: number;
+  payload: Uint8Array;
   nonce: Uint8Array;
 }
 
@@ -29,6 +30,10 @@ interface Party {
   keys(theirShare: Uint8Array): { psk: Buffer; confirmation: Buffer };
 }
 
+function transcript({ version, payload }: Opening): Buffer {
+  return Buffer.concat([Uint8Array.of(version), payload]);
+}
+
 function begin({ password, sender, receiver }: Exchange, role: 'sender' | 'receiver'): Party {
   const sessionId = Buffer.concat([sender.nonce, receiver.nonce]);
   const scalar = sampleScalar();
@@ -36,8 +41,8 @@ function begin({ password, sender, receiver }: Exchange, role: 'sender' | 'recei
   return {
     share,
     keys(theirShare) {
-      const initiator = { share: role === 'sender' ? share : theirShare, data: sender.transcript };
-      const responder = { share: role === 'sender' ? theirShare : share, data: receiver.transcript };
+      const initiator = { share: role === 'sender' ? share : theirShare, data: transcript(sender) };
+      const responder = { share: role === 'sender' ? theirShare : share, data: transcript(receiver) };
       const key = sessionKey(sessionId, scalarMultVerify(scalar, theirShare), initiator, responder);
       const derive = (label: string): Buffer => Buffer.from(hkdfSync('sha256', key, '', label, KEY_LENGTH));
       return { psk: derive('hsend tls psk'), confirmation: derive('hsend receiver confirmation') };

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { randomBytes, randomInt } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { usage } from '../common/options.js';
+import { systemReason } from '../common/system.js';
 
 /** Text, or the content of a secret file. */
 export type Secret = string | Uint8Array;
@@ -41,6 +43,19 @@ export function toPassword(secret: Secret): Buffer {
   if (text.trim() === '') throw usage('the secret is empty; give a real one, or none at all for a plain transfer');
   // Trimming also removes a byte-order mark.
   return Buffer.from(text.trim().replaceAll('\r\n', '\n').normalize('NFC'));
+}
+
+/** The password that the options of either end give, if any. */
+export function passwordFrom({ secret, secretFile }: { secret?: Secret; secretFile?: string }): Buffer | undefined {
+  if (secretFile === undefined) return secret === undefined ? undefined : toPassword(secret);
+  if (secret !== undefined) throw usage('give a secret or a secret file, not both');
+  let content: Buffer;
+  try {
+    content = readFileSync(secretFile);
+  } catch (error) {
+    throw usage(`cannot read the secret file ${secretFile}: ${systemReason(error)}`);
+  }
+  return toPassword(content);
 }
 
 export function newPairingCode(): string {

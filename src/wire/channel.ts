@@ -27,6 +27,7 @@ export class Channel {
   written = 0;
   /** Why this end gave up, once it has. */
   failure: HsendError | undefined;
+  readonly #stopped = new AbortController();
   readonly #drain = new Condition();
   #socket: Socket;
   #socketError: unknown;
@@ -36,12 +37,22 @@ export class Channel {
   #timer: NodeJS.Timeout | undefined;
   #blocked = false;
 
-  /** With `direct`, the socket must be paused and unread, and cannot be upgraded. */
-  constructor(socket: Socket, peer: string, direct: boolean = false) {
+  /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
+  constructor(socket: Socket, peer: string, slabSize?: () => number) {
     this.peer = peer;
-    this.#socket = (direct && readDirectly(socket, this.reader)) || socket;
+    this.#socket = (slabSize && readDirectly(socket, this.reader, slabSize)) || socket;
     this.#socket.setNoDelay(true);
     this.#watch(this.#socket);
+  }
+
+  /** Aborts with `failure`. */
+  get signal(): AbortSignal {
+    return this.#stopped.signal;
+  }
+
+  /** For long work between reads: throws once that work has become pointless. */
+  check(): void {
+    if (this.failure || this.#socket.destroyed) throw this.lost();
   }
 
   readonly #onData = (chunk: Buffer): void => {
@@ -63,7 +74,7 @@ export class Channel {
   /** Carries on over the socket that `wrap` puts on top of this one, once that emits `readyEvent`. */
   async upgrade<T extends Socket>(wrap: (socket: Socket) => T, readyEvent: string): Promise<T> {
     if (this.reader.buffered > 0) throw violation('plain data came where TLS should start');
-    if (this.failure || this.#socket.destroyed) throw this.lost();
+    this.check();
     const socket = wrap(this.#socket.off('data', this.#onData));
     this.#socket = socket;
     this.#watch(socket);
@@ -194,6 +205,7 @@ export class Channel {
   fail(error: HsendError): void {
     this.failure ??= error;
     this.reader.fail(this.failure);
+    this.#stopped.abort(this.failure);
     this.#drain.notify();
   }
 

@@ -52,6 +52,19 @@ export function checkVersions(newest: number, oldest: number): void {
   throw new HsendError('VERSION_MISMATCH', message);
 }
 
+/** Both ends run this, so neither can be talked out of its secret. */
+export function checkAuth(sender: number, receiver: number): void {
+  if (sender === Auth.NONE && receiver !== Auth.NONE) {
+    const wanted = receiver === Auth.PAIRING_CODE ? 'its pairing code' : 'a secret';
+    throw new HsendError('SECRET_REQUIRED', `the receiver needs ${wanted}; give hsend HSEND_SECRET or --secret-file`);
+  }
+  if (sender !== Auth.NONE && receiver === Auth.NONE) {
+    const message =
+      'the sender has a secret and the receiver has none, so nothing was sent; give one to both or neither';
+    throw new HsendError('SECRET_UNEXPECTED', message);
+  }
+}
+
 const OTHER_PROTOCOLS: [RegExp, string][] = [
   [/^SSH-/, 'SSH'],
   [/^(HTTP|GET |POST|HEAD|PUT |<!DO|<htm)/i, 'HTTP'],

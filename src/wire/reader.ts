@@ -88,6 +88,12 @@ export class ExactReader {
     return this.#scratch.subarray(0, length);
   }
 
+  /** As `read`, but gives what is left if the source ends first. For a few bytes only. */
+  async readAtMost(length: number): Promise<Buffer> {
+    while (this.buffered < length && !this.#ended) await this.#more();
+    return this.read(Math.min(length, this.buffered));
+  }
+
   #take(length: number): Buffer {
     const chunk = this.#chunks[0];
     if (chunk.length === length) this.#chunks.shift();

@@ -1,0 +1,40 @@
+import { constants } from 'node:buffer';
+import { type Size, toBytes, toContent } from '../common/options.js';
+import { HsendError } from '../errors.js';
+import { CRC_LENGTH, decodeFrame, decodeHead, HEAD_LENGTH } from '../wire/frames.js';
+import { CHUNK_SIZE, checkPreamble, cutShort, MemberReader, MemberWriter, PREAMBLE_LENGTH } from './format.js';
+
+/** The bytes of a .huff file that holds `input`. A string is taken as UTF-8. */
+export function compress(input: Uint8Array | string): Buffer {
+  const bytes = toContent(input);
+  const writer = new MemberWriter('', bytes.length);
+  const parts: Buffer[] = [];
+  for (let at = 0; at < bytes.length; at += CHUNK_SIZE) parts.push(writer.write(bytes.subarray(at, at + CHUNK_SIZE)));
+  return Buffer.concat([...parts, writer.end()]);
+}
+
+/** The verified content of a .huff file. Twenty bytes can stand for 2 MiB, so give untrusted input a `maxSize`. */
+export function decompress(input: Uint8Array | string, options: { maxSize?: Size } = {}): Buffer {
+  const bytes = toContent(input);
+  const maxSize = Math.min(toBytes('maxSize', options.maxSize ?? constants.MAX_LENGTH, 0), constants.MAX_LENGTH);
+  const parts: Buffer[] = [];
+  let size = 0;
+  let position = 0;
+  const take = (length: number): Buffer => {
+    if (position + length > bytes.length) throw cutShort();
+    position += length;
+    return bytes.subarray(position - length, position);
+  };
+  do {
+    checkPreamble(bytes.subarray(position, position + PREAMBLE_LENGTH), position === 0);
+    take(PREAMBLE_LENGTH);
+    for (const member = new MemberReader(); !member.done; ) {
+      const head = decodeHead(take(HEAD_LENGTH));
+      const content = member.read(decodeFrame(head, take(head.length + CRC_LENGTH)));
+      size += content?.length ?? 0;
+      if (size > maxSize) throw new HsendError('TOO_LARGE', `the content is larger than ${maxSize} bytes`);
+      if (content) parts.push(Buffer.from(content));
+    }
+  } while (position < bytes.length);
+  return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+}

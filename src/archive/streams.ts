@@ -1,0 +1,86 @@
+import { Duplex, Transform } from 'node:stream';
+import { toByteString } from '../common/names.js';
+import { checkInteger, usage } from '../common/options.js';
+import { Condition } from '../common/waiting.js';
+import { toHsendError } from '../errors.js';
+import { readFrame } from '../wire/frames.js';
+import { MAX_NAME } from '../wire/limits.js';
+import { ExactReader } from '../wire/reader.js';
+import { CHUNK_SIZE, checkPreamble, cutShort, MemberReader, MemberWriter, PREAMBLE_LENGTH } from './format.js';
+
+export interface CompressorOptions {
+  /** Recorded for `huff dump`. It never decides where anything is written. */
+  name?: string | Uint8Array;
+  /** Recorded, and checked at the end. */
+  size?: number;
+}
+
+/** Bytes or strings in, a .huff file out. */
+export function createCompressor({ name = '', size }: CompressorOptions = {}): Transform {
+  if (toByteString(name).length > MAX_NAME) throw usage(`the name is longer than ${MAX_NAME} bytes`);
+  const writer = new MemberWriter(toByteString(name), size === undefined ? size : checkInteger('size', size, 0));
+  const gathered = Buffer.allocUnsafeSlow(CHUNK_SIZE);
+  let filled = 0;
+  return new Transform({
+    transform(piece: Buffer, _encoding, done): void {
+      for (let at = 0; at < piece.length; ) {
+        const count = piece.copy(gathered, filled, at);
+        at += count;
+        filled = (filled + count) % CHUNK_SIZE;
+        if (filled === 0) this.push(writer.write(gathered));
+      }
+      done();
+    },
+    flush(done): void {
+      try {
+        if (filled > 0) this.push(writer.write(gathered.subarray(0, filled)));
+        done(null, writer.end());
+      } catch (error) {
+        done(toHsendError(error));
+      }
+    },
+  });
+}
+
+/** A .huff file in, its content out. The output ends only once it has been verified, and fails otherwise. */
+export function createDecompressor(): Duplex {
+  const demand = new Condition();
+  let resume: (() => void) | undefined;
+  const reader = new ExactReader(() => {
+    const waiting = resume;
+    resume = undefined;
+    waiting?.();
+  });
+  const stream = new Duplex({
+    write(piece: Buffer, _encoding, done): void {
+      // A copy, since the writer may reuse its buffer once it is called back.
+      if (reader.push(Buffer.from(piece))) done();
+      else resume = done;
+    },
+    final(done): void {
+      reader.end();
+      done();
+    },
+    read: (): void => demand.notify(),
+    destroy(error, done): void {
+      reader.fail(cutShort());
+      demand.notify();
+      done(error);
+    },
+  });
+
+  async function decode(): Promise<void> {
+    do {
+      const isFirst = reader.consumed === 0;
+      checkPreamble(await reader.readAtMost(PREAMBLE_LENGTH), isFirst);
+      for (const member = new MemberReader(); !member.done; ) {
+        const content = member.read(await readFrame(reader));
+        if (content?.length && !stream.push(Buffer.from(content)) && !stream.destroyed) await demand.wait();
+      }
+    } while (!(await reader.atEnd()));
+    stream.push(null);
+  }
+
+  decode().catch((error) => stream.destroy(toHsendError(error)));
+  return stream;
+}

@@ -1,0 +1,84 @@
+// What the three commands share: argument errors, signals and the exit code.
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError, InvalidArgumentError } from 'commander';
+import { printable, toByteString } from '../common/names.js';
+import { usage } from '../common/options.js';
+import { attempt } from '../common/system.js';
+import { HsendError, toHsendError } from '../errors.js';
+
+/** Set by the build. */
+declare const PACKAGE_VERSION: string;
+
+const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const;
+// After a signal, a reader that has stopped reading must not keep the process alive.
+const SIGNAL_GRACE_MS = 3000;
+
+export function newCommand(name: string, description: string, examples: string): Command {
+  return new Command(name)
+    .description(description)
+    .version(PACKAGE_VERSION)
+    .addHelpText('after', examples)
+    .configureOutput({ outputError: () => undefined })
+    .exitOverride();
+}
+
+/**
+ * Runs `main`, whose result is the exit code. A signal aborts it, and then decides the exit code.
+ * `report` gets whatever is thrown.
+ */
+export async function runCommand(
+  name: string,
+  main: (signal: AbortSignal) => Promise<number>,
+  report: (error: HsendError) => void,
+): Promise<void> {
+  const stop = new AbortController();
+  let signalCode: number | undefined;
+  for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
+    // Under nohup there is no terminal, and a handler would undo its protection.
+    if (signal === 'SIGHUP' && !process.stderr.isTTY) continue;
+    process.on(signal, () => {
+      if (signalCode !== undefined) process.exit(signalCode);
+      signalCode = process.exitCode = code;
+      setTimeout(() => process.exit(code), SIGNAL_GRACE_MS).unref();
+      stop.abort(new HsendError('ABORTED', `stopped by ${signal}`));
+    });
+  }
+  // Losing the reader of messages is no reason to lose a transfer.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+  // Should the event loop ever run dry before `main` ends, that must not look like success.
+  process.exitCode = 1;
+  const code = await main(stop.signal).catch((thrown): number => {
+    if (thrown instanceof CommanderError && thrown.code.match(/help|version/)) return thrown.exitCode === 0 ? 0 : 2;
+    const hint = (text: string): string =>
+      `${printable(text.replace(/^error: /, '').replace(/\.?\n/g, ' '))}; see ${name} --help`;
+    const error =
+      thrown instanceof CommanderError ? usage(hint(thrown.message.replace(/\.$/, ''))) : toHsendError(thrown);
+    report(error);
+    return error.exitCode;
+  });
+  process.exitCode = signalCode ?? code;
+}
+
+export function parseNumber(text: string): number {
+  if (/^(\d+\.?\d*|\.\d+)$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('It must be a number.');
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the arguments as they were given. */
+export function exactArgument(text: string): string | Buffer {
+  if (!text.includes('\ufffd')) return text;
+  const given = attempt(() => readFileSync('/proc/self/cmdline', 'latin1'))?.split('\0') ?? [];
+  const matches = [...new Set(given.flatMap((raw) => [raw, raw.replace(/^--[a-z-]+=/, '')]))].filter(
+    (raw) => Buffer.from(raw, 'latin1').toString() === text,
+  );
+  // Several arguments can look the same once decoded, and they are asked for in order.
+  const turn = turns.get(text) ?? 0;
+  turns.set(text, turn + 1);
+  return Buffer.from(matches[turn] ?? matches[0] ?? toByteString(text), 'latin1');
+}
+
+const turns = new Map<string, number>();

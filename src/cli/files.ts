@@ -1,0 +1,132 @@
+// Where huff reads and writes. An output file gets its name only once it is whole.
+import { randomBytes } from 'node:crypto';
+import {
+  type BigIntStats,
+  chmodSync,
+  createReadStream,
+  createWriteStream,
+  fstatSync,
+  lstatSync,
+  openSync,
+  renameSync,
+  statSync,
+  unlinkSync,
+  utimesSync,
+} from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { Readable, Writable } from 'node:stream';
+import { CHUNK_SIZE } from '../archive/format.js';
+import { moveUnlessTaken } from '../common/move.js';
+import { type ByteString, showName, toPath } from '../common/names.js';
+import { usage } from '../common/options.js';
+import { attempt, isUnchanged, systemCode, systemReason } from '../common/system.js';
+import { HsendError } from '../errors.js';
+import { standardInput } from './stdin.js';
+
+export interface Input {
+  /** For messages. */
+  label: string;
+  name: ByteString;
+  /** Undefined unless it is a plain file. */
+  stat: BigIntStats | undefined;
+  size: number | undefined;
+  pieces: AsyncIterable<Buffer>;
+  close(): void;
+}
+
+/** No path means standard input. */
+export function openInput(path: ByteString | undefined): Input {
+  const label = path === undefined ? 'standard input' : showName(path);
+  const unreadable = (reason: string): HsendError => new HsendError('BAD_SOURCE', `cannot read ${label}: ${reason}`);
+  let stream: Readable;
+  let stat: BigIntStats | undefined;
+  let fd = 0;
+  if (path === undefined) {
+    stream = standardInput();
+  } else {
+    try {
+      fd = openSync(toPath(path), 'r');
+    } catch (error) {
+      throw unreadable(systemReason(error));
+    }
+    const found = fstatSync(fd, { bigint: true });
+    if (found.isDirectory()) throw unreadable('it is a folder; pipe tar into huff for those');
+    stat = found.isFile() ? found : undefined;
+    stream = createReadStream('', { fd, highWaterMark: CHUNK_SIZE, autoClose: false });
+  }
+  async function* pieces(): AsyncGenerator<Buffer> {
+    try {
+      yield* stream.iterator({ destroyOnReturn: false });
+    } catch (error) {
+      throw unreadable(systemReason(error));
+    }
+    if (stat && !isUnchanged(stat, fstatSync(fd, { bigint: true }))) {
+      throw new HsendError('CHANGED', `${label} changed while it was being read`);
+    }
+  }
+  // The files of /proc and /sys state sizes that they do not have, and take up no blocks.
+  const size = stat && stat.blocks > 0n ? Number(stat.size) : undefined;
+  return {
+    label,
+    name: path === undefined ? '' : basename(path),
+    stat,
+    size,
+    pieces: pieces(),
+    close: () => stream.destroy(),
+  };
+}
+
+/** Runs `fill` on a stream to `path`, or to standard output. If it fails, no file is left and none is changed. */
+export async function writeOutput(
+  path: ByteString | undefined,
+  input: Input,
+  force: boolean,
+  fill: (output: Writable) => Promise<void>,
+): Promise<void> {
+  try {
+    if (path === undefined) return await fill(process.stdout);
+    const target = attempt(() => statSync(toPath(path), { bigint: true }));
+    if (target?.isDirectory()) throw usage(`${showName(path)} is a folder; give -o the name of a file`);
+    // Such as /dev/null, which must be written to and not replaced.
+    if (target && (!target.isFile() || path === '/dev/stdout'))
+      return await fill(createWriteStream(toPath(path), { flags: 'a' }));
+    const source = input.stat ?? fstatSync(0, { bigint: true });
+    if (target?.ino === source.ino && target.dev === source.dev)
+      throw usage(`${showName(path)} is the input, which is always kept`);
+    if (!force && lstatSync(toPath(path), { throwIfNoEntry: false })) throw exists(path);
+    await writeFile(path, input.stat, force, fill);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
+    const code = systemCode(error) === 'EPIPE' ? 'OUTPUT_CLOSED' : 'WRITE_FAILED';
+    throw new HsendError(
+      code,
+      `cannot write ${path === undefined ? 'standard output' : showName(path)}: ${systemReason(error)}`,
+    );
+  }
+}
+
+async function writeFile(
+  path: ByteString,
+  like: BigIntStats | undefined,
+  force: boolean,
+  fill: (output: Writable) => Promise<void>,
+): Promise<void> {
+  const temporary = toPath(join(dirname(path), `.huff-${randomBytes(6).toString('hex')}.tmp`));
+  const fd = openSync(temporary, 'wx', like ? 0o600 : 0o666);
+  try {
+    // A file that replaces another is synced first, or a crash could leave neither.
+    await fill(createWriteStream('', { fd, flush: force, highWaterMark: CHUNK_SIZE }));
+    if (like) {
+      attempt(() => chmodSync(temporary, Number(like.mode) & 0o777));
+      attempt(() => utimesSync(temporary, like.atime, like.mtime));
+    }
+    if (force) renameSync(temporary, toPath(path));
+    else if (!moveUnlessTaken(temporary, toPath(path))) throw exists(path);
+  } finally {
+    attempt(() => unlinkSync(temporary));
+  }
+}
+
+function exists(path: ByteString): HsendError {
+  return new HsendError('CONFLICT', `${showName(path)} already exists; use -f to replace it, or -o for another name`);
+}

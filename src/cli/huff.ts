@@ -1,0 +1,221 @@
+import type { Duplex } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { isatty } from 'node:tty';
+import { Option } from 'commander';
+import { dump } from '../archive/dump.js';
+import { Explainer, type Explanation, explain } from '../archive/explain.js';
+import { CHUNK_SIZE } from '../archive/format.js';
+import { createCompressor, createDecompressor } from '../archive/streams.js';
+import { type ByteString, printable, showName, toByteString } from '../common/names.js';
+import { checkInteger, usage } from '../common/options.js';
+import { orAbort } from '../common/waiting.js';
+import { HsendError } from '../errors.js';
+import { BLOCK_SIZE } from '../huffman/index.js';
+import { exactArgument, newCommand, parseNumber, runCommand } from './command.js';
+import { toDot, toText } from './explanation.js';
+import { type Input, openInput, writeOutput } from './files.js';
+import { showRatio, showSize } from './format.js';
+import { Screen } from './screen.js';
+
+const SUFFIX = '.huff';
+const EXAMPLES = `
+Examples:
+  huff compress notes.txt                  makes notes.txt.huff
+  tar c src | huff compress > src.tar.huff
+  huff decompress notes.txt.huff -o copy.txt
+  huff explain --text AAAAABBBBCCCDDE --steps
+  huff explain notes.txt --dot | dot -Tsvg > tree.svg
+  huff dump notes.txt.huff
+
+Exit codes: 0 done, 1 bug, 2 usage or unreadable input, 5 damaged or foreign
+data, 6 the output was not written, 130 or 143 a signal.`;
+
+interface ConvertFlags {
+  output?: string;
+  stdout?: boolean;
+  force?: boolean;
+  quiet?: boolean;
+}
+
+interface ExplainFlags {
+  text?: string;
+  block?: number;
+  steps?: boolean;
+  json?: boolean;
+  dot?: boolean;
+}
+
+const screen = new Screen('huff');
+
+/** Undefined stands for standard input or output. */
+function toFile(argument: string | undefined): ByteString | undefined {
+  return argument === undefined || argument === '-' ? undefined : toByteString(exactArgument(argument));
+}
+
+function outputFor(path: ByteString | undefined, flags: ConvertFlags, compressing: boolean): ByteString | undefined {
+  if (flags.output !== undefined) return toFile(flags.output);
+  if (flags.stdout || path === undefined) return undefined;
+  if (compressing) return path + SUFFIX;
+  if (/[^/]\.huff$/i.test(path)) return path.slice(0, -SUFFIX.length);
+  throw usage(`${showName(path)} does not end in ${SUFFIX}; name the output with -o`);
+}
+
+/** Runs `work` on an input, and puts the input's name on errors in its data. */
+async function withInput(path: ByteString | undefined, work: (input: Input) => Promise<void>): Promise<void> {
+  const input = openInput(path);
+  try {
+    await work(input);
+  } catch (error) {
+    throw error instanceof HsendError && error.exitCode === 5
+      ? new HsendError(error.code, `${input.label}: ${error.message}`)
+      : error;
+  } finally {
+    input.close();
+    screen.clear();
+  }
+}
+
+function convert(
+  compressing: boolean,
+  file: string | undefined,
+  flags: ConvertFlags,
+  signal: AbortSignal,
+): Promise<void> {
+  const path = toFile(file);
+  return withInput(path, async (input) => {
+    const output = outputFor(path, flags, compressing);
+    if (compressing && output === undefined && isatty(1))
+      throw usage('coded bytes are not written to a terminal; redirect them, or use -o');
+    if (!compressing && path === undefined && isatty(0))
+      throw usage('coded bytes are not read from a terminal; give a file');
+    const { name, size } = input;
+    const coder: Duplex = compressing
+      ? createCompressor({ name: Buffer.from(name, 'latin1'), size })
+      : createDecompressor();
+    let [read, written] = [0, 0];
+    const sizes = (): [number, number] => (compressing ? [read, written] : [written, read]);
+    async function* counted(): AsyncGenerator<Buffer> {
+      for await (const piece of input.pieces) {
+        const [original, coded] = sizes();
+        const toTerminal = output === undefined && isatty(1);
+        if (!flags.quiet && !toTerminal)
+          screen.progress({ bytes: read, totalBytes: size ?? null, moved: read, original, coded, checked: 0 });
+        read += piece.length;
+        yield piece;
+      }
+    }
+    await writeOutput(output, input, flags.force ?? false, (stream) => {
+      const done = pipeline(counted, coder, stream);
+      coder.on('data', (piece: Buffer) => (written += piece.length));
+      return orAbort(done, signal).finally(() => coder.destroy());
+    });
+    const [original, coded] = sizes();
+    if (output === undefined || flags.quiet) return;
+    screen.line(
+      `${input.label} (${showSize(read)}) -> ${showName(output)} (${showSize(written)}), ratio ${showRatio(original, coded)}`,
+    );
+  });
+}
+
+/** The input in pieces of exactly `size` bytes, but for the last. Each is valid until the next. */
+async function* evenPieces(input: Input, size: number, signal: AbortSignal): AsyncGenerator<Buffer> {
+  const buffer = Buffer.allocUnsafe(size);
+  let filled = 0;
+  for await (const piece of input.pieces) {
+    signal.throwIfAborted();
+    for (let at = 0; at < piece.length; ) {
+      const count = piece.copy(buffer, filled, at);
+      at += count;
+      filled = (filled + count) % size;
+      if (filled === 0) yield buffer;
+    }
+  }
+  if (filled > 0) yield buffer.subarray(0, filled);
+}
+
+async function explainInput(input: Input, block: number | undefined, signal: AbortSignal): Promise<Explanation> {
+  if (block === undefined) {
+    const explainer = new Explainer(input.name, input.size);
+    for await (const piece of evenPieces(input, CHUNK_SIZE, signal)) explainer.add(piece);
+    return explainer.finish();
+  }
+  checkInteger('the block', block, 1);
+  let count = 0;
+  for await (const piece of evenPieces(input, BLOCK_SIZE, signal)) if (++count === block) return explain(piece);
+  throw usage(`there is no block ${block}: ${input.label} has ${count}`);
+}
+
+async function showExplanation(file: string | undefined, flags: ExplainFlags, signal: AbortSignal): Promise<void> {
+  const show = (explanation: Explanation): void => {
+    const json = flags.json && `${JSON.stringify(explanation)}\n`;
+    process.stdout.write(json || (flags.dot ? toDot(explanation) : toText(explanation, flags.steps ?? false)));
+  };
+  if ((file === undefined) === (flags.text === undefined))
+    throw usage('give either a file, or "-", or --text with a string');
+  if (flags.text !== undefined) return show(explain(exactArgument(flags.text)));
+  await withInput(toFile(file), async (input) => show(await orAbort(explainInput(input, flags.block, signal), signal)));
+}
+
+function showFrames(file: string, signal: AbortSignal): Promise<void> {
+  return withInput(toFile(file), async (input) => {
+    let failure: unknown;
+    async function* lines(): AsyncGenerator<string> {
+      yield '    offset   length  frame\n';
+      try {
+        for await (const { offset, length = '', type, details } of dump(input.pieces)) {
+          const [summary = '', ...records] = details;
+          const row =
+            `${String(offset).padStart(10)} ${String(length).padStart(8)}  ${type.padEnd(8)}${summary}`.trimEnd();
+          yield `${[row, ...records.map((record) => ' '.repeat(record.length > 51 ? 14 : 29) + record)].join('\n')}\n`;
+        }
+      } catch (error) {
+        // The rows so far must still be printed.
+        failure = error;
+      }
+    }
+    await writeOutput(undefined, input, false, (stream) => orAbort(pipeline(lines, stream), signal));
+    if (failure) throw failure;
+  });
+}
+
+async function main(signal: AbortSignal): Promise<number> {
+  const program = newCommand('huff', "Compress with hsend's Huffman codec, and see how it works.", EXAMPLES);
+  for (const compressing of [true, false]) {
+    program
+      .command(compressing ? 'compress' : 'decompress')
+      .description(
+        compressing ? 'file -> file.huff; the input is kept' : 'file.huff -> file, verified; the input is kept',
+      )
+      .argument('[file]', 'with none, or "-", standard input goes to standard output')
+      .option('-o, --output <file>', 'where to write; "-" is standard output')
+      .addOption(new Option('-c, --stdout', 'write to standard output').conflicts('output'))
+      .option('-f, --force', 'replace an output file that exists')
+      .option('-q, --quiet', 'print errors only')
+      .action((file, flags) => convert(compressing, file, flags, signal));
+  }
+  program
+    .command('explain')
+    .description('show the counts, tree, codes and bits of some input')
+    .argument('[file]', 'a file, or "-" for standard input')
+    .option('--text <string>', 'explain this string')
+    .addOption(
+      new Option('--block <n>', "explain only the file's nth block of 128 KiB")
+        .argParser(parseNumber)
+        .conflicts('text'),
+    )
+    .option('--steps', 'show each merge that builds the tree')
+    .option('--json', 'print the data as JSON')
+    .addOption(new Option('--dot', 'print the tree for Graphviz').conflicts('json'))
+    .action((file, flags) => showExplanation(file, flags, signal));
+  program
+    .command('dump')
+    .description('list the frames of a .huff file or a captured transfer')
+    .argument('<file>', 'a file, or "-" for standard input')
+    .action((file) => showFrames(file, signal));
+  await program.parseAsync();
+  return 0;
+}
+
+void runCommand('huff', main, ({ code, message }) => {
+  if (code !== 'OUTPUT_CLOSED') screen.error(printable(message));
+});

@@ -1,0 +1,172 @@
+// Turns the events of hsend and hrecv into JSON lines, or into text for people.
+import type { Writable } from 'node:stream';
+import type { Command } from 'commander';
+import { printable, showName } from '../common/names.js';
+import type { HsendError } from '../errors.js';
+import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
+import { emptyResult } from '../tally.js';
+import { parseNumber } from './command.js';
+import { showCount, showRatio, showSeconds, showSize } from './format.js';
+import { Screen } from './screen.js';
+
+export interface SharedFlags {
+  secretFile?: string;
+  timeout?: number;
+  json?: boolean;
+  quiet?: boolean;
+  verbose?: boolean;
+}
+
+export function addSharedFlags(command: Command): Command {
+  return command
+    .option('--secret-file <path>', 'a file with a shared secret or pairing code; or set HSEND_SECRET')
+    .option('--timeout <seconds>', 'give up on a silent peer (default: 60)', parseNumber)
+    .option('--json', 'print one JSON event a line')
+    .option('-q, --quiet', 'print errors only')
+    .option('-v, --verbose', 'print a line for each file');
+}
+
+export class Reporter {
+  readonly screen: Screen;
+  /** Whether the events have told how the command ended. */
+  #finished = false;
+  readonly #verb: string;
+  /** By peer. */
+  readonly #progress = new Map<string | undefined, ProgressEvent>();
+  #flags: SharedFlags & { stdout?: boolean; dryRun?: boolean };
+
+  constructor(program: string, verb: 'Sent' | 'Received') {
+    this.screen = new Screen(program);
+    this.#verb = verb;
+    // Until the arguments have been parsed, which may fail.
+    this.#flags = { json: process.argv.includes('--json'), stdout: process.argv.includes('--stdout') };
+  }
+
+  configure(flags: SharedFlags & { stdout?: boolean; dryRun?: boolean }): void {
+    this.#flags = flags;
+  }
+
+  /** With --json and --stdout, standard error holds the events, and every line of it must parse. */
+  get #mayTalk(): boolean {
+    return !(this.#flags.json && this.#flags.stdout);
+  }
+
+  say(text: string, always: boolean = false): void {
+    if (this.#mayTalk && (always || !this.#flags.quiet)) this.screen.line(text);
+  }
+
+  /** For an error that may have come before there were any events. */
+  failed({ code, message }: HsendError): void {
+    if (this.#finished) return;
+    this.event({ event: 'error', code, message });
+    this.event({ event: 'done', ...emptyResult() });
+  }
+
+  readonly event = (event: HsendEvent): void => {
+    const output: Writable = this.#flags.stdout ? process.stderr : process.stdout;
+    if (this.#flags.json) output.write(`${printable(JSON.stringify(event))}\n`);
+    this.#finished ||= event.event === 'done';
+    if (!this.#mayTalk) return;
+    switch (event.event) {
+      case 'progress':
+        this.#progress.set(event.peer, event);
+        this.#showProgress();
+        break;
+      case 'file':
+      case 'link':
+        this.#showEntry(event);
+        break;
+      case 'offer':
+        if (!this.#flags.json) output.write(`${nameOf(event)}${event.type === 'folder' ? '/' : ''}\n`);
+        break;
+      case 'retry':
+        this.say(`${printable(event.message)}; retry ${event.attempt} in ${event.delay} s`);
+        break;
+      case 'error':
+        this.#showError(event);
+        break;
+      case 'done':
+        this.#progress.delete(event.peer);
+        this.screen.clear();
+        this.#showResult(event);
+    }
+  };
+
+  #showProgress(): void {
+    // The bar would be torn by data or events on the same terminal.
+    if (this.#flags.quiet || ((this.#flags.json || this.#flags.stdout) && process.stdout.isTTY)) return;
+    const all = [...this.#progress.values()];
+    const sum = (field: (event: ProgressEvent) => number): number =>
+      all.reduce((total, event) => total + field(event), 0);
+    const totalBytes = sum((event) => event.totalBytes ?? Number.NaN);
+    this.screen.progress({
+      bytes: sum((event) => event.bytes),
+      totalBytes: Number.isNaN(totalBytes) ? null : totalBytes,
+      moved: sum((event) => event.carriedBytes),
+      original: sum((event) => event.carriedBytes),
+      coded: sum((event) => event.codedBytes),
+      checked: sum((event) => event.checkedBytes),
+    });
+  }
+
+  #showEntry(event: FileEvent | LinkEvent): void {
+    const name = nameOf(event);
+    if (event.event === 'file' && event.status === 'failed') {
+      if (this.#isClosedPipe(event)) return;
+      const path = event.path !== undefined && !event.nameHex ? printable(event.path) : name;
+      this.screen.error(`${path}${path.endsWith(name) ? '' : ` (as ${name})`}: ${printable(event.message ?? '')}`);
+    } else if (this.#flags.verbose || event.storedAs) {
+      const detail =
+        event.event === 'link'
+          ? ` -> ${printable(event.target)}`
+          : event.size === null
+            ? ''
+            : ` (${showSize(event.size)})`;
+      this.say(`${event.status} ${name}${detail}${event.storedAs ? ` as ${printable(event.storedAs)}` : ''}`);
+    }
+  }
+
+  /** `hrecv --stdout | head` ends as other filters do, without a word. */
+  #isClosedPipe(event: FileEvent): boolean {
+    if (!this.#flags.stdout || event.code !== 'OUTPUT_CLOSED') return false;
+    this.#flags = { ...this.#flags, quiet: true };
+    return true;
+  }
+
+  #showError({ code, message, peer }: ErrorEvent): void {
+    // Each failed entry has had its own line.
+    if (code === 'INCOMPLETE') return;
+    this.screen.error(printable(peer && !message.includes(peer) ? `${peer}: ${message}` : message));
+  }
+
+  #showResult(result: DoneEvent): void {
+    const { ok, files, folders, links, failed, identical, skipped, bytes, wireBytes, seconds, peer } = result;
+    if (!ok && failed + files === 0) return;
+    const counts = [
+      showCount(files, 'file'),
+      folders && showCount(folders, 'folder'),
+      links && showCount(links, 'link'),
+    ];
+    const notes = [showSize(bytes), identical && `${identical} already there`, skipped && `${skipped} skipped`];
+    const what = `${counts.filter(Boolean).join(', ')} (${notes.filter(Boolean).join(', ')})`;
+    const failures = failed > 0 ? `; ${failed} failed` : ok ? '' : '; not complete';
+    if (this.#flags.dryRun) {
+      this.say(`Would offer ${what}${failures}`);
+      return;
+    }
+    const codecs = Object.entries(result.codecs)
+      .filter(([, share]) => share.bytes > 0)
+      .sort(([, a], [, b]) => b.bytes - a.bytes);
+    const carried = codecs.reduce((sum, [, share]) => sum + share.bytes, 0);
+    const shares = codecs.map(([codec, share]) => `${codec} ${showSize(share.bytes)}`).join(', ');
+    const speed = carried > 0 && seconds > 0 ? ` at ${showSize(carried / seconds)}/s` : '';
+    const wire = `${showSize(wireBytes)} on the wire${carried > 0 ? `, ratio ${showRatio(carried, wireBytes)} (${shares})` : ''}`;
+    this.say(
+      `${this.#verb} ${what}${peer ? ` from ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${failures}`,
+    );
+  }
+}
+
+function nameOf({ name, nameHex }: { name: string; nameHex?: string }): string {
+  return nameHex ? showName(Buffer.from(nameHex, 'hex').toString('latin1')) : printable(name);
+}

@@ -1,0 +1,15 @@
+export { compress, decompress } from './archive/buffers.js';
+export { type ExplainedSymbol, type Explanation, explain } from './archive/explain.js';
+export { type CompressorOptions, createCompressor, createDecompressor } from './archive/streams.js';
+export type { CodecChoice } from './codec/policy.js';
+export type { Size } from './common/options.js';
+export { type ErrorCode, HsendError } from './errors.js';
+export type * from './events.js';
+export { listen, type Receiver, type ReceiverEvents } from './receive/index.js';
+export type { ConflictPolicy, ListenOptions } from './receive/options.js';
+export type { FileHandler, IncomingFile } from './receive/streams.js';
+export type { Secret } from './secure/secret.js';
+export { send } from './send/index.js';
+export type { SendOptions } from './send/options.js';
+export type { Source } from './send/sources.js';
+export { IncompleteError } from './tally.js';

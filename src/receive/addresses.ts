@@ -1,0 +1,73 @@
+// Who may connect, and where this machine can be reached.
+import { BlockList, isIP, isIPv6 } from 'node:net';
+import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
+import { usage } from '../common/options.js';
+import { attempt } from '../common/system.js';
+
+const LOCAL_RANGES = [
+  ...['127.0.0.0/8', '::1/128'],
+  ...['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7'],
+  ...['169.254.0.0/16', 'fe80::/10'],
+  // Carrier-grade NAT, which mesh VPNs use too.
+  '100.64.0.0/10',
+];
+
+export type AddressFilter = (address: string) => boolean;
+
+/** Without its zone, and as plain IPv4 where a dual-stack socket has mapped it into IPv6. */
+export function plainAddress(address: string): string {
+  return address.replace(/%.*/, '').replace(/^::ffff:(?=[\d.]+$)/i, '');
+}
+
+/** No ranges at all means the local ones and this machine's own subnets. */
+export function toAddressFilter(ranges: readonly string[]): AddressFilter {
+  const listed = inRanges(ranges.filter((range) => range !== 'any'));
+  if (ranges.includes('any')) return () => true;
+  if (ranges.length > 0) return listed;
+  const isLocal = inRanges(LOCAL_RANGES);
+  // Looked up each time, because interfaces come and go while a receiver runs.
+  return (address) =>
+    isLocal(address) ||
+    inRanges(interfaces().flatMap(({ cidr }) => (cidr?.endsWith('/0') ? [] : (cidr ?? []))))(address);
+}
+
+function inRanges(ranges: readonly string[]): AddressFilter {
+  // One list for each family: a shared one lets ::/0 match IPv4 too.
+  const lists = { ipv4: new BlockList(), ipv6: new BlockList() };
+  for (const range of ranges) {
+    const [, network = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
+    const width = isIPv6(network) ? 128 : 32;
+    if (!isIP(network) || Number(bits) > width) {
+      throw usage(`cannot allow "${range}": give an address, a range such as 192.168.1.0/24, or "any"`);
+    }
+    lists[familyOf(network)].addSubnet(network, Number(bits ?? width), familyOf(network));
+  }
+  return (address) => lists[familyOf(address)].check(address, familyOf(address));
+}
+
+function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return isIPv6(address) ? 'ipv6' : 'ipv4';
+}
+
+/** What counts as one guesser. Whoever has one public IPv6 address has its whole /64. */
+export function guesserOf(address: string): string {
+  if (!/^[23][\da-f]{3}:/i.test(address)) return address;
+  const [head, tail] = address.split('::').map((half) => half.split(':').filter(Boolean));
+  const groups = tail ? [...head, ...Array(8 - head.length - tail.length).fill('0'), ...tail] : head;
+  return groups.slice(0, 4).join(':');
+}
+
+/** Where a server bound to `bound` can be reached, the likeliest for another machine first. */
+export function reachableAt(bound: string): string[] {
+  if (bound !== '::' && bound !== '0.0.0.0') return [bound];
+  const rank = ({ internal, family, address }: NetworkInterfaceInfo): number =>
+    (internal ? 4 : 0) + (family === 'IPv6' ? 2 : 0) + (/^(172\.17|169\.254)\./.test(address) ? 1 : 0);
+  const found = interfaces()
+    .filter(({ family, scopeid }) => (bound === '::' || family === 'IPv4') && !scopeid)
+    .sort((a, b) => rank(a) - rank(b));
+  return found.length > 0 ? found.map(({ address }) => address) : ['localhost'];
+}
+
+function interfaces(): NetworkInterfaceInfo[] {
+  return Object.values(attempt(networkInterfaces) ?? {}).flatMap((list) => list ?? []);
+}

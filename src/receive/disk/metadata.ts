@@ -1,0 +1,50 @@
+import { type BigIntStats, chmodSync, closeSync, fsyncSync, lutimesSync, openSync } from 'node:fs';
+import type { Path } from '../../common/names.js';
+import { systemCode } from '../../common/system.js';
+import type { Metadata } from '../../wire/offers.js';
+
+// What FAT, some network shares, and entries of another owner answer. The content is whole, so that is no failure.
+const NOT_KEPT = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EROFS'];
+
+export function whereSupported(change: () => void): void {
+  try {
+    change();
+  } catch (error) {
+    if (!NOT_KEPT.includes(systemCode(error) ?? '')) throw error;
+  }
+}
+
+/** For `utimes`, which cuts down to microseconds and reads a negative number, but not a string, as "now". */
+export function toTime({ seconds, nanoseconds }: Metadata): number | string {
+  const time = seconds + (Math.floor(nanoseconds / 1000) + (seconds < 0 ? -0.25 : 0.25)) / 1e6;
+  return time < 0 ? String(time) : time;
+}
+
+export function setTime(path: Path, metadata: Metadata): void {
+  whereSupported(() => lutimesSync(path, Date.now() / 1000, toTime(metadata)));
+}
+
+/** The mode to give an entry that was here before the transfer. */
+export function allowedMode(offered: number, existing: BigIntStats, mayWiden: boolean): number {
+  return mayWiden ? offered : offered & (Number(existing.mode) | 0o700);
+}
+
+/** Brings a file that has the right content up to date in its mode and time. */
+export function updateMetadata(path: Path, stat: BigIntStats, metadata: Metadata | undefined, mayWiden: boolean): void {
+  if (!metadata) return;
+  const mode = allowedMode(metadata.mode, stat, mayWiden);
+  if (mode !== (Number(stat.mode) & 0o777)) whereSupported(() => chmodSync(path, mode));
+  const gap = stat.mtimeNs - BigInt(metadata.seconds) * 1_000_000_000n - BigInt(metadata.nanoseconds);
+  if (gap <= -1000n || gap >= 1000n) setTime(path, metadata);
+}
+
+/** Makes a folder's entries durable. Windows cannot open a folder, and has no need to. */
+export function syncFolder(path: Path): void {
+  if (process.platform === 'win32') return;
+  const fd = openSync(path, 'r');
+  try {
+    whereSupported(() => fsyncSync(fd));
+  } finally {
+    closeSync(fd);
+  }
+}

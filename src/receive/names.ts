@@ -1,0 +1,72 @@
+// Which names a receiver accepts. Pure, so that every platform's rules can be tested on any.
+import { type ByteString, isText, toByteString, toText } from '../common/names.js';
+import { pathFault } from '../wire/names.js';
+
+export const WORKING_PREFIX = '.hsend';
+const MAX_COMPONENT = 255;
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
+const NOT_ASCII = /[\x80-\xff]/;
+
+/** Why `name` cannot be stored on `platform`, if it cannot. */
+export function nameFault(name: ByteString, platform: NodeJS.Platform): string | undefined {
+  const fault = pathFault(name);
+  if (fault) return fault;
+  if (`/${foldName(name)}`.includes(`/${WORKING_PREFIX}`)) {
+    return `names that start with ${WORKING_PREFIX} are kept for the receiver's working files`;
+  }
+  if ((platform === 'win32' || platform === 'darwin') && !isText(name)) return 'this system allows only UTF-8 names';
+  return platform === 'win32' ? windowsFault(toText(name)) : undefined;
+}
+
+function windowsFault(name: string): string | undefined {
+  if (/[<>:"\\|?*]|[^ -\uffff]/.test(name))
+    return 'Windows allows no control character and none of < > : " \\ | ? * in a name';
+  for (const component of name.split('/')) {
+    if (/[. ]$/.test(component)) return 'Windows allows no name that ends in a dot or a space';
+    if (WINDOWS_DEVICE.test(component)) return 'Windows keeps that name for a device';
+    // A working file's short alias would reach it.
+    if (/^hsend.?~\d/i.test(component)) return "that name may stand for one of the receiver's working files";
+  }
+  return undefined;
+}
+
+/** Equal for names that some file system takes to be one: by letter case, accents' form or invisible marks. */
+export function foldName(name: ByteString): string {
+  if (!NOT_ASCII.test(name)) return name.toLowerCase();
+  return toText(name)
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
+    .toUpperCase()
+    .toLowerCase()
+    .normalize('NFD');
+}
+
+/** Other spellings of `name` that would reach the same entry where the file system folds names. */
+export function respellings(name: ByteString): ByteString[] {
+  const text = toText(name);
+  const forms = NOT_ASCII.test(name) && isText(name) ? [text.normalize('NFC'), text.normalize('NFD')] : [];
+  const cased = name.replace(/[a-z]/i, (letter) => String.fromCharCode(letter.charCodeAt(0) ^ 32));
+  const cases =
+    cased !== name || forms.length === 0 ? [cased] : [text.toUpperCase(), text.toLowerCase()].map(toByteString);
+  return [...cases, ...forms.map(toByteString)].filter((spelling) => spelling !== name);
+}
+
+export function splitName(name: ByteString): [parent: ByteString, last: ByteString] {
+  const slash = name.lastIndexOf('/');
+  return [name.slice(0, Math.max(0, slash)), name.slice(slash + 1)];
+}
+
+/** `a/report (2).txt` for `a/report.txt` and 2. A long stem is cut to fit, between characters. */
+export function numberedName(name: ByteString, number: number): ByteString {
+  if (number === 0) return name;
+  const [, last] = splitName(name);
+  const extension = /(?<=.)(\.tar)?\.[^.]{1,12}$/s.exec(last)?.[0] ?? '';
+  const suffix = ` (${number})${extension}`;
+  let length = Math.min(last.length - extension.length, MAX_COMPONENT - suffix.length);
+  while (length > 1 && (last.charCodeAt(length) & 0xc0) === 0x80) length--;
+  return name.slice(0, name.length - last.length + length) + suffix;
+}
+
+/** Whether the absolute `path` is in an entry of `home` whose name starts with a dot. Both use `/`. */
+export function isInDotEntry(path: ByteString, home: ByteString): boolean {
+  return path.includes('/.') && foldName(path).startsWith(`${foldName(home).replace(/\/$/, '')}/.`);
+}

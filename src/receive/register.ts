@@ -1,0 +1,126 @@
+// The offers of one transfer that await their final reply, and the replies that are ready to go.
+import { HsendError } from '../errors.js';
+import type { Tally, Tracked } from '../tally.js';
+import type { Channel } from '../wire/channel.js';
+import { isEntryFailure } from '../wire/control.js';
+import { FieldWriter, overLimit, violation } from '../wire/fields.js';
+import { FrameType } from '../wire/frames.js';
+import { MAX_PENDING, MAX_PENDING_BYTES } from '../wire/limits.js';
+import { type Offer, type Outcome, offerWeight, writeReply } from '../wire/offers.js';
+import { asEntryFailure, type Challenge, type Step, type Upload } from './store.js';
+
+const FLUSH_ABOVE = 32 * 1024;
+
+export interface Entry extends Tracked {
+  readonly id: number;
+  /** What we wait for. Undefined once settled, and for an entry that is only there to be cancelled. */
+  step: Upload | Challenge | undefined;
+  /** Its share of the size limit. */
+  reserved: number;
+}
+
+export class Register {
+  /** Offers so far. */
+  count = 0;
+  readonly #entries = new Map<number, Entry>();
+  readonly #channel: Channel;
+  readonly #tally: Tally;
+  readonly #maxSize: number;
+  #replies = new FieldWriter();
+  #weight = 0;
+  #reserved = 0;
+
+  constructor(channel: Channel, tally: Tally, maxSize: number) {
+    this.#channel = channel;
+    this.#tally = tally;
+    this.#maxSize = maxSize;
+  }
+
+  get pending(): number {
+    return this.#entries.size;
+  }
+
+  add(offer: Offer): Entry {
+    if (this.#entries.size === MAX_PENDING) throw overLimit('the number of pending offers', MAX_PENDING);
+    this.#weight += offerWeight(offer);
+    if (this.#weight > MAX_PENDING_BYTES) throw overLimit('the length of all pending names', MAX_PENDING_BYTES);
+    const entry: Entry = { id: this.count++, offer, counted: 0, step: undefined, reserved: 0 };
+    this.#entries.set(entry.id, entry);
+    this.#tally.offered(entry);
+    return entry;
+  }
+
+  /** Undefined if it is settled: the sender may have spoken before our reply reached it. */
+  find(id: number): Entry | undefined {
+    if (id >= this.count) throw violation(`offer ${id} was never made`);
+    return this.#entries.get(id);
+  }
+
+  /** Replies with the step that `decide` gives. If that fails for this entry alone, the reply says so. */
+  async advance(entry: Entry, decide: () => Step | Promise<Step>): Promise<void> {
+    try {
+      const step = await decide();
+      if (step.verdict !== 'send' && step.verdict !== 'prove') return this.#settle(entry, step);
+      entry.step = step;
+      if (step.verdict === 'send') this.reserve(entry, entry.offer.size ?? 0);
+      writeReply(this.#replies, entry.id, step);
+    } catch (error) {
+      this.fail(entry, error);
+    }
+  }
+
+  /** For an entry that has nothing to store: the sender's answer is the reason. */
+  invite(entry: Entry): void {
+    writeReply(this.#replies, entry.id, { verdict: 'send', offset: 0 });
+  }
+
+  /** Raises the entry's share of the size limit to `size`. */
+  reserve(entry: Entry, size: number): void {
+    if (this.#reserved - entry.reserved + size > this.#maxSize) {
+      throw new HsendError(
+        'TOO_LARGE',
+        `it would take the transfer over the limit of ${this.#maxSize} bytes (--max-size)`,
+      );
+    }
+    this.#reserved += size - entry.reserved;
+    entry.reserved = size;
+  }
+
+  /** Fails this entry. An error that concerns the whole connection is thrown on. */
+  fail(entry: Entry, thrown: unknown): void {
+    const error = asEntryFailure(thrown);
+    if (!isEntryFailure(error)) throw error;
+    release(entry, error, false);
+    this.#settle(entry, { verdict: 'failed', error });
+  }
+
+  /** The connection has ended. Every frame that was stored passed its check, so it is worth keeping. */
+  releaseAll(error: HsendError): void {
+    for (const entry of this.#entries.values()) release(entry, error, true);
+    this.#entries.clear();
+  }
+
+  flush(): void {
+    if (this.#replies.length === 0) return;
+    this.#channel.send(FrameType.REPLIES, this.#replies.finish());
+    this.#replies = new FieldWriter();
+  }
+
+  get full(): boolean {
+    return this.#replies.length > FLUSH_ABOVE;
+  }
+
+  #settle(entry: Entry, outcome: Outcome): void {
+    entry.step = undefined;
+    this.#entries.delete(entry.id);
+    this.#weight -= offerWeight(entry.offer);
+    if (outcome.verdict !== 'stored') this.#reserved -= entry.reserved;
+    writeReply(this.#replies, entry.id, outcome);
+    this.#tally.settled(entry, outcome);
+  }
+}
+
+export function release(entry: Entry, error: HsendError, keep: boolean): void {
+  entry.step?.release(error, keep);
+  entry.step = undefined;
+}

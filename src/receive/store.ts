@@ -1,0 +1,62 @@
+// What a transfer needs from the place where its files go. A failure of one entry is thrown as a coded error.
+import type { Hash } from 'node:crypto';
+import type { Digest } from '../common/digest.js';
+import { systemReason } from '../common/system.js';
+import { HsendError } from '../errors.js';
+import type { Offer, Outcome } from '../wire/offers.js';
+
+export const STORED: Outcome = { verdict: 'stored', storedAs: '' };
+export const SKIPPED: Outcome = { verdict: 'skipped', storedAs: '' };
+
+/** One file's content on its way in. The store sees `finish` or `put` only for bytes whose digest was right. */
+export interface Upload {
+  verdict: 'send';
+  offset: number;
+  /** Of the `offset` bytes that are already there. */
+  hash?: Hash;
+  /** `bytes` may be used only until this settles. */
+  write(bytes: Buffer): Promise<void>;
+  finish(size: number, digest: Digest): Promise<Outcome>;
+  /** All of a small file, in place of `write` and `finish`. */
+  put(bytes: Buffer, digest: Digest): Promise<Outcome>;
+  /** With `keep`, what has come may be resumed later. */
+  release(error: HsendError, keep: boolean): void;
+}
+
+/** A request for the digest of the file's first `length` bytes. */
+export interface Challenge {
+  verdict: 'prove';
+  length: number;
+  judge(digest: Digest): Promise<Step>;
+  release(): void;
+}
+
+export type Step = Outcome | Upload | Challenge;
+
+export interface Store {
+  offer(offer: Offer): Step | Promise<Step>;
+  /** Time has passed, so what the store has learnt of its surroundings may no longer hold. */
+  forget(): void;
+  /** Nothing more will be stored. */
+  seal(): Promise<void>;
+  /** Resolves when no work goes on in the background. That ends soon after the transfer's signal aborts. */
+  idle(): Promise<void>;
+}
+
+/** What a store may ask of the transfer that it serves. */
+export interface TransferContext {
+  peer: string;
+  signal: AbortSignal;
+  /** Reports progress in hashing what is already there. Throws if the transfer has ended. */
+  checked(bytes: number): void;
+}
+
+/** A failed system call fails one entry. Anything else is passed on. */
+export function asEntryFailure(error: unknown): unknown {
+  const { syscall, code } = error as NodeJS.ErrnoException;
+  if (syscall === undefined) return error;
+  const badName = code === 'ENAMETOOLONG' || code === 'EILSEQ';
+  return new HsendError(badName ? 'BAD_NAME' : 'WRITE_FAILED', `cannot store it: ${systemReason(error)}`, {
+    cause: error,
+  });
+}

@@ -1,0 +1,168 @@
+// The stores that need no disk: a callback for each file, or one stream for one file.
+import { PassThrough, type Readable, type Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { printable } from '../common/names.js';
+import { systemCode, systemReason } from '../common/system.js';
+import { inBackground, orAbort } from '../common/waiting.js';
+import { HsendError } from '../errors.js';
+import { nameFields } from '../tally.js';
+import { pathFault } from '../wire/names.js';
+import type { Offer, Outcome } from '../wire/offers.js';
+import { nameFault } from './names.js';
+import { STORED, type Step, type Store, type TransferContext, type Upload } from './store.js';
+
+export interface IncomingFile {
+  /** With `/` between components, and checked as for a folder on this machine. */
+  name: string;
+  /** The name's exact bytes, when they are not UTF-8. */
+  nameHex?: string;
+  /** Null for a pipe. */
+  size: number | null;
+  mode?: number;
+  mtime?: Date;
+  /** The sender's address and port. */
+  peer: string;
+  /** It ends only once the content has been verified, and fails otherwise. */
+  stream: Readable;
+}
+
+/** The sender hears of success when the stream has been read to its end and the handler's promise has resolved. */
+export type FileHandler = (file: IncomingFile) => unknown;
+
+abstract class StreamUpload implements Upload {
+  readonly verdict = 'send';
+  readonly offset = 0;
+
+  abstract write(bytes: Buffer): Promise<void>;
+  abstract finish(): Promise<Outcome>;
+  abstract release(error: HsendError): void;
+
+  async put(bytes: Buffer): Promise<Outcome> {
+    await this.write(bytes);
+    return this.finish();
+  }
+}
+
+/** The stream may hold on to what it is given, so it gets a copy. */
+function writeCopy(stream: Writable, bytes: Buffer): Promise<void> {
+  return new Promise((resolve, reject) =>
+    stream.write(Buffer.from(bytes), (error) => (error ? reject(error) : resolve())),
+  );
+}
+
+class HandlerUpload extends StreamUpload {
+  readonly #offer: Offer;
+  readonly #handler: FileHandler;
+  readonly #context: TransferContext;
+  readonly #failed = new AbortController();
+  #started: { stream: PassThrough; handled: Promise<unknown> } | undefined;
+
+  constructor(offer: Offer, handler: FileHandler, context: TransferContext) {
+    super();
+    this.#offer = offer;
+    this.#handler = handler;
+    this.#context = context;
+  }
+
+  async write(bytes: Buffer): Promise<void> {
+    await this.#wait(writeCopy(this.#start().stream, bytes));
+  }
+
+  async finish(): Promise<Outcome> {
+    const { stream, handled } = this.#start();
+    stream.end();
+    await this.#wait(handled);
+    return STORED;
+  }
+
+  release(error: HsendError): void {
+    this.#started?.stream.destroy(error);
+  }
+
+  #start(): { stream: PassThrough; handled: Promise<unknown> } {
+    if (this.#started) return this.#started;
+    const { name, size = null, metadata } = this.#offer;
+    const stream = new PassThrough().on('error', () => undefined);
+    const details = metadata && {
+      mode: metadata.mode,
+      mtime: new Date(metadata.seconds * 1e3 + metadata.nanoseconds / 1e6),
+    };
+    const call = async (): Promise<void> => {
+      await this.#handler({ ...nameFields(name), size, ...details, peer: this.#context.peer, stream });
+      if (stream.readableFlowing === null && !stream.readableEnded && stream.listenerCount('readable') === 0) {
+        throw new Error('it returned without reading the stream to its end');
+      }
+    };
+    const handled = inBackground(Promise.all([call(), finished(stream)]));
+    handled.catch((error) => this.#failed.abort(error));
+    this.#started = { stream, handled };
+    return this.#started;
+  }
+
+  async #wait(step: Promise<unknown>): Promise<void> {
+    const { signal } = this.#context;
+    try {
+      await orAbort(orAbort(step, this.#failed.signal), signal);
+    } catch (cause) {
+      signal.throwIfAborted();
+      throw new HsendError('WRITE_FAILED', `the file handler failed: ${printable(systemReason(cause))}`, { cause });
+    }
+  }
+}
+
+export function handlerStore(handler: FileHandler, context: TransferContext): Store {
+  return streamStore((offer) => {
+    const fault = nameFault(offer.name, process.platform);
+    if (fault) throw new HsendError('BAD_NAME', fault);
+    return offer.kind === 'file' ? new HandlerUpload(offer, handler, context) : STORED;
+  });
+}
+
+class OutputUpload extends StreamUpload {
+  readonly #output: Writable;
+  readonly #signal: AbortSignal;
+
+  constructor(output: Writable, signal: AbortSignal) {
+    super();
+    this.#output = output;
+    this.#signal = signal;
+  }
+
+  async write(bytes: Buffer): Promise<void> {
+    try {
+      await orAbort(writeCopy(this.#output, bytes), this.#signal);
+    } catch (cause) {
+      this.#signal.throwIfAborted();
+      const closed = ['EPIPE', 'EOF', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(systemCode(cause) ?? '');
+      if (closed) throw new HsendError('OUTPUT_CLOSED', 'the reader of its output stopped before the end', { cause });
+      throw new HsendError('WRITE_FAILED', `cannot write the output: ${systemReason(cause)}`, { cause });
+    }
+  }
+
+  async finish(): Promise<Outcome> {
+    return STORED;
+  }
+
+  release(): void {
+    // What has been written cannot be taken back; the exit code says that it is not whole.
+  }
+}
+
+export function outputStore(output: Writable, context: TransferContext): Store {
+  let offers = 0;
+  return streamStore((offer) => {
+    const fault = pathFault(offer.name);
+    if (offers++ > 0 || offer.kind !== 'file') {
+      throw new HsendError(
+        'FORBIDDEN',
+        'with --stdout it takes one plain file and nothing else; pipe tar into hsend for more',
+      );
+    }
+    if (fault) throw new HsendError('BAD_NAME', fault);
+    return new OutputUpload(output, context.signal);
+  });
+}
+
+function streamStore(offer: (offer: Offer) => Step): Store {
+  return { offer, forget: () => undefined, seal: async () => undefined, idle: async () => undefined };
+}

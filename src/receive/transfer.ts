@@ -1,0 +1,178 @@
+// One sender's frames, handled in order, from the end of the handshake to DONE.
+import { ChunkDecoder } from '../codec/chunks.js';
+import { digestOf } from '../common/digest.js';
+import { TimeSlice } from '../common/waiting.js';
+import { type HsendError, toHsendError } from '../errors.js';
+import type { Tally } from '../tally.js';
+import type { Channel } from '../wire/channel.js';
+import { decodeChunk, decodeHeader, decodePack, decodeTrailer } from '../wire/content.js';
+import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
+import { violation } from '../wire/fields.js';
+import { type Frame, FrameType, frameName } from '../wire/frames.js';
+import { decodeOffers } from '../wire/offers.js';
+import { Inflow, mismatch } from './inflow.js';
+import { Register } from './register.js';
+import type { Store } from './store.js';
+
+// More than a PING or any other small frame: the link is busy, so the next chunk will not be long.
+const MORE_BUFFERED = 4096;
+
+export class Transfer {
+  readonly #channel: Channel;
+  readonly #store: Store;
+  readonly #tally: Tally;
+  readonly #register: Register;
+  readonly #decoder = new ChunkDecoder();
+  readonly #slice = new TimeSlice();
+  #open: { id: number; inflow: Inflow } | undefined;
+
+  constructor(channel: Channel, store: Store, tally: Tally, maxSize: number) {
+    this.#channel = channel;
+    this.#store = store;
+    this.#tally = tally;
+    this.#register = new Register(channel, tally, maxSize);
+  }
+
+  /** The result is the error that ended the transfer early, if one did. */
+  async run(): Promise<HsendError | undefined> {
+    const channel = this.#channel;
+    try {
+      for (let frame = await channel.next(); !this.#isEnd(frame); frame = await channel.next()) {
+        this.#store.forget();
+        await this.#handle(frame);
+        this.#register.flush();
+        await channel.drained();
+      }
+      await this.#store.seal();
+      channel.send(FrameType.DONE, encodeCount(this.#register.count));
+      return undefined;
+    } catch (thrown) {
+      const error = toHsendError(thrown);
+      channel.fail(error);
+      this.#register.flush();
+      await this.#open?.inflow.drain().catch(() => undefined);
+      await this.#store.idle();
+      this.#register.releaseAll(error);
+      await this.#store.seal();
+      return error;
+    }
+  }
+
+  #isEnd({ type, payload }: Frame): boolean {
+    if (type !== FrameType.END) return false;
+    if (this.#register.pending === 0 && decodeCount(payload) === this.#register.count) return true;
+    throw violation('the sender ended the transfer with offers still open');
+  }
+
+  async #handle({ type, payload }: Frame): Promise<void> {
+    if (type === FrameType.DATA) return this.#data(payload);
+    await this.#open?.inflow.drain();
+    switch (type) {
+      case FrameType.OFFERS:
+        return this.#offers(payload);
+      case FrameType.PROOFS:
+        return this.#proofs(payload);
+      case FrameType.PACK:
+        return this.#pack(payload);
+      case FrameType.HEADER:
+        return this.#header(payload);
+      case FrameType.TRAILER:
+        return this.#trailer(payload);
+      case FrameType.CANCEL:
+        return this.#cancel(payload);
+      case FrameType.ACK:
+        return;
+      default:
+        throw violation(`the sender sent ${frameName(type)}`);
+    }
+  }
+
+  async #offers(payload: Buffer): Promise<void> {
+    const register = this.#register;
+    for (const offer of decodeOffers(await this.#decoder.decode(decodeChunk(payload)))) {
+      const entry = register.add(offer);
+      if (offer.kind === 'other') register.invite(entry);
+      else await register.advance(entry, () => this.#store.offer(offer));
+      if (this.#slice.spent || register.full) await this.#pause();
+    }
+  }
+
+  async #proofs(payload: Buffer): Promise<void> {
+    for (const { id, digest } of decodeProofs(payload)) {
+      const entry = this.#register.find(id);
+      const step = entry?.step;
+      if (!entry || step?.verdict !== 'prove') throw violation(`no proof of offer ${id} was asked for`);
+      entry.content = { size: step.length, digest };
+      await this.#register.advance(entry, () => step.judge(digest));
+      if (this.#slice.spent || this.#register.full) await this.#pause();
+    }
+  }
+
+  async #pack(payload: Buffer): Promise<void> {
+    const { files, chunk } = decodePack(payload);
+    this.#acknowledge();
+    const content = await this.#decoder.decode(chunk);
+    this.#tally.carried(chunk.codec, chunk.size, chunk.body.length);
+    let start = 0;
+    for (const { id, digest } of files) {
+      const entry = this.#register.find(id);
+      const step = entry?.step;
+      const size = entry?.offer.size;
+      if (!entry || step?.verdict !== 'send' || step.offset > 0 || size === undefined || id === this.#open?.id) {
+        throw violation(`offer ${id} was not asked for in a pack`);
+      }
+      if (start + size > content.length) throw violation('a pack has fewer bytes than its files');
+      const bytes = content.subarray(start, start + size);
+      start += size;
+      if (digestOf(bytes) !== digest) throw mismatch(entry);
+      entry.content = { size, digest };
+      await this.#register.advance(entry, () => step.put(bytes, digest));
+      if (this.#slice.spent || this.#register.full) await this.#pause();
+    }
+    if (start < content.length) throw violation('a pack has more bytes than its files');
+    this.#tally.progress();
+  }
+
+  #header(payload: Buffer): void {
+    const header = decodeHeader(payload);
+    const entry = this.#register.find(header.id);
+    if (!entry || this.#open) throw violation(`the header of offer ${header.id} comes out of turn`);
+    this.#open = { id: entry.id, inflow: new Inflow(entry, header, this.#register, this.#tally, this.#decoder) };
+  }
+
+  async #data(payload: Buffer): Promise<void> {
+    if (!this.#open) throw violation('content comes with no header');
+    const chunk = decodeChunk(payload);
+    this.#acknowledge();
+    this.#tally.carried(chunk.codec, chunk.size, chunk.body.length);
+    await this.#open.inflow.data(chunk, () => this.#channel.reader.buffered > MORE_BUFFERED);
+    if (this.#slice.spent) await this.#pause();
+  }
+
+  async #trailer(payload: Buffer): Promise<void> {
+    if (!this.#open) throw violation('a trailer comes with no header');
+    await this.#open.inflow.finish(decodeTrailer(payload));
+    this.#open = undefined;
+  }
+
+  #cancel(payload: Buffer): void {
+    const { id, error } = decodeCancel(payload);
+    const entry = this.#register.find(id);
+    if (id === this.#open?.id) this.#open = undefined;
+    if (entry) this.#register.fail(entry, error);
+  }
+
+  #acknowledge(): void {
+    const { consumed, waited } = this.#channel.reader;
+    this.#channel.send(FrameType.ACK, encodeAck({ consumed, waited: Math.round(waited * 1000) }));
+  }
+
+  /** Lets the replies so far go, and other connections have their turn. */
+  async #pause(): Promise<void> {
+    this.#register.flush();
+    await this.#channel.drained();
+    await this.#slice.renew();
+    this.#channel.signal.throwIfAborted();
+    this.#store.forget();
+  }
+}

@@ -1,0 +1,219 @@
+// Answers the receiver's requests with content or with proofs of it.
+import type { Hash } from 'node:crypto';
+import { digestOf, newHash } from '../common/digest.js';
+import { inBackground, TimeSlice } from '../common/waiting.js';
+import { tableFor } from '../huffman/blocks.js';
+import type { Tally } from '../tally.js';
+import { encodeHeader, encodePack, encodeTrailer } from '../wire/content.js';
+import { encodeCancel, encodeProofs, isEntryFailure, type Proof } from '../wire/control.js';
+import { FrameType } from '../wire/frames.js';
+import { MAX_PACK_FILES } from '../wire/limits.js';
+import { openContent, readWhole } from './content.js';
+import type { Entry, Ledger } from './ledger.js';
+import type { Outlet } from './outlet.js';
+import { unreadable } from './walk.js';
+
+const SMALL_FILE = 128 * 1024;
+const MIN_CHUNK = 128 * 1024;
+const MAX_CHUNK_SENT = 1024 * 1024;
+// A cut loses the chunk in flight, so a chunk is a small share of the transfer.
+const CHUNKS_AT_LEAST = 32;
+const MIN_THROTTLED_CHUNK = 16 * 1024;
+const FILE_BOUND_BELOW = 16 * 1024;
+// The offer has given the name, so the header repeats it only where that is cheap.
+const MAX_REPEATED_NAME = 64;
+
+function isSmall(entry: Entry | undefined): entry is Entry {
+  if (!entry) return false;
+  const { offer, error } = entry.item;
+  return !error && !offer.sparse && offer.size !== undefined && offer.size <= SMALL_FILE;
+}
+
+export class Carrier {
+  readonly #ledger: Ledger;
+  readonly #outlet: Outlet;
+  readonly #tally: Tally;
+  readonly #signal: AbortSignal;
+  readonly #largestChunk: number;
+  #chunks = 0;
+
+  constructor(ledger: Ledger, outlet: Outlet, tally: Tally, signal: AbortSignal, limitRate: number | undefined) {
+    this.#ledger = ledger;
+    this.#outlet = outlet;
+    this.#tally = tally;
+    this.#signal = signal;
+    // Progress moves a chunk at a time, and should not stand still for long under a low limit.
+    const throttled = Math.max(MIN_THROTTLED_CHUNK, Math.floor((limitRate ?? Number.POSITIVE_INFINITY) / 4));
+    this.#largestChunk = Math.min(MAX_CHUNK_SENT, throttled);
+  }
+
+  /** Sends the oldest file that was asked for, with those that can share its pack. */
+  async sendNext(): Promise<void> {
+    const { toSend } = this.#ledger;
+    const entry = toSend.shift();
+    if (!entry) return;
+    const packable = (next: Entry | undefined): boolean => isSmall(next) && next.position === 0;
+    if (packable(entry) && packable(toSend.peek())) this.#sendPack(entry, packable);
+    else await this.#sendFile(entry).catch((error) => this.#cancel(entry, error));
+  }
+
+  /** Proves the oldest file that was asked about, or a run of small ones. */
+  async proveNext(): Promise<void> {
+    const { toProve } = this.#ledger;
+    const proofs: Proof[] = [];
+    const slice = new TimeSlice();
+    const scratch = this.#outlet.pool.take(SMALL_FILE + 1);
+    for (
+      let entry = toProve.shift();
+      entry;
+      entry = isSmall(toProve.peek()) && !slice.spent ? toProve.shift() : undefined
+    ) {
+      const { id, item, position } = entry;
+      try {
+        const hash = newHash();
+        if (isSmall(entry)) {
+          readWhole(item, scratch);
+          hash.update(scratch.subarray(0, position));
+          this.#tally.checked(position);
+        } else {
+          await this.#hashPrefix(entry, hash);
+        }
+        const digest = hash.copy().digest('hex');
+        this.#ledger.proved(entry, digest, hash);
+        proofs.push({ id, digest });
+      } catch (error) {
+        this.#cancel(entry, error);
+      }
+      if (proofs.length === MAX_PACK_FILES) break;
+    }
+    this.#outlet.pool.give(scratch);
+    if (proofs.length > 0) this.#outlet.send(FrameType.PROOFS, encodeProofs(proofs));
+  }
+
+  async #hashPrefix(entry: Entry, hash: Hash): Promise<void> {
+    for await (const bytes of this.#read(entry, 0, entry.position, () => MAX_CHUNK_SENT)) {
+      hash.update(bytes);
+      this.#outlet.pool.give(bytes);
+      this.#tally.checked(bytes.length);
+    }
+  }
+
+  #sendPack(first: Entry, packable: (entry: Entry | undefined) => boolean): void {
+    const { toSend } = this.#ledger;
+    const limit = this.#nextChunkSize(MAX_CHUNK_SENT);
+    const buffer = this.#outlet.pool.take(limit + SMALL_FILE + 1);
+    const slice = new TimeSlice();
+    const files: Proof[] = [];
+    let filled = 0;
+    const hasRoom = (): boolean => filled < limit && files.length < MAX_PACK_FILES && !slice.spent;
+    for (
+      let entry: Entry | undefined = first;
+      entry;
+      entry = hasRoom() && packable(toSend.peek()) ? toSend.shift() : undefined
+    ) {
+      const size = entry.item.offer.size as number;
+      try {
+        readWhole(entry.item, buffer.subarray(filled));
+        const digest = digestOf(buffer.subarray(filled, filled + size));
+        files.push({ id: entry.id, digest });
+        filled += size;
+        entry.item.content = { size, digest };
+        this.#ledger.ended(entry);
+      } catch (error) {
+        this.#cancel(entry, error);
+      }
+    }
+    this.#outlet.add({
+      type: FrameType.PACK,
+      bytes: buffer.subarray(0, filled),
+      fileBound: filled < files.length * FILE_BOUND_BELOW,
+      wrap: (chunk) => encodePack(files, chunk),
+      delivered: (...chunk) => this.#tally.carried(...chunk),
+    });
+  }
+
+  async #sendFile(entry: Entry): Promise<void> {
+    const { id, item, position: offset } = entry;
+    if (item.error) throw item.error;
+    const { name, size, sparse } = item.offer;
+    const outlet = this.#outlet;
+    const hash = offset > 0 && entry.proved ? entry.proved.hash : newHash();
+    const begin = (table?: Uint8Array): void => {
+      const repeated = name.length <= MAX_REPEATED_NAME ? name : '';
+      outlet.send(FrameType.HEADER, encodeHeader({ id, name: repeated, size, offset, table }));
+    };
+    const share = Math.max(MIN_CHUNK, Math.ceil(this.#ledger.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
+    let table: Uint8Array | undefined;
+    let position = offset;
+    this.#tally.advanced(item, offset);
+    for await (const bytes of this.#read(entry, offset, Number.POSITIVE_INFINITY, () => this.#nextChunkSize(share))) {
+      if (position === offset) {
+        table = outlet.codec === 'auto' || outlet.codec === 'huffman' ? tableFor(bytes) : undefined;
+        begin(table);
+      }
+      position += bytes.length;
+      hash.update(bytes);
+      await outlet.room();
+      outlet.add({
+        type: FrameType.DATA,
+        bytes,
+        table,
+        sparse,
+        delivered: (codec, length, codedLength) => {
+          this.#tally.carried(codec, length, codedLength);
+          if (entry.state !== 'settled') this.#tally.advanced(item, length);
+        },
+      });
+    }
+    if (position === offset) begin();
+    item.content = { size: position, digest: hash.digest('hex') };
+    outlet.send(FrameType.TRAILER, encodeTrailer(item.content));
+    this.#ledger.ended(entry);
+  }
+
+  /** The content from `start` to `end`, or to its own end, in pooled buffers and read one piece ahead. */
+  async *#read(entry: Entry, start: number, end: number, pieceSize: () => number): AsyncGenerator<Buffer> {
+    const { pool } = this.#outlet;
+    const { item } = entry;
+    const content = openContent(item);
+    const close = (): void => content.close();
+    const read = async (position: number): Promise<Buffer> => {
+      if (entry.state === 'settled') throw unreadable('the receiver wants no more of it');
+      this.#signal.throwIfAborted();
+      // The byte past a file's size shows that it has grown.
+      const buffer = pool.take(Math.min(pieceSize(), end - position, (item.offer.size ?? end) - position + 1));
+      return buffer.subarray(0, await content.read(buffer, position));
+    };
+    entry.interrupt = close;
+    this.#signal.addEventListener('abort', close);
+    let next = read(start);
+    try {
+      for (let position = start; ; ) {
+        const bytes = await next;
+        if (bytes.length === 0) return pool.give(bytes);
+        position += bytes.length;
+        const isLast = position === end || position === item.offer.size;
+        if (!isLast) next = inBackground(read(position));
+        yield bytes;
+        if (isLast) return;
+      }
+    } finally {
+      this.#signal.removeEventListener('abort', close);
+      close();
+      await next.catch(() => undefined);
+    }
+  }
+
+  /** The first chunks are small, so that the link has work at once and the first measurements come early. */
+  #nextChunkSize(wanted: number): number {
+    return Math.min(wanted, this.#largestChunk, MIN_CHUNK * 2 ** (this.#chunks++ >> 1));
+  }
+
+  #cancel(entry: Entry, error: unknown): void {
+    this.#signal.throwIfAborted();
+    if (!isEntryFailure(error)) throw error;
+    entry.item.error = error;
+    this.#outlet.send(FrameType.CANCEL, encodeCancel(entry.id, error));
+    this.#ledger.ended(entry);
+  }
+}

@@ -1,0 +1,159 @@
+// Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
+import { type BigIntStats, closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { readAt } from '../common/digest.js';
+import { toPath } from '../common/names.js';
+import { isUnchanged } from '../common/system.js';
+import { Condition } from '../common/waiting.js';
+import { HsendError } from '../errors.js';
+import { type Item, unreadable } from './walk.js';
+
+// A slow pipe's bytes are sent after this long, even if they do not fill a chunk.
+const STALL_MS = 50;
+
+export interface Content {
+  /** Reads on from `position`. The result is 0 only at the end. */
+  read(into: Buffer, position: number): Promise<number>;
+  /** A pending read ends soon after. */
+  close(): void;
+}
+
+export function openContent(item: Item): Content {
+  const { data } = item;
+  if (data === undefined) return new FileContent(item);
+  if (!(data instanceof Uint8Array)) return new StreamContent(data);
+  return {
+    read: async (into, position) => Buffer.prototype.copy.call(data, into, 0, position),
+    close: () => undefined,
+  };
+}
+
+/** Reads all of a small item. `into` must have one byte to spare, which shows a file that has grown. */
+export function readWhole(item: Item, into: Buffer): void {
+  if (item.data instanceof Uint8Array) {
+    into.set(item.data);
+    return;
+  }
+  const size = item.offer.size as number;
+  const fd = open(item);
+  try {
+    let filled = 0;
+    let count: number;
+    do {
+      count = readSync(fd, into, filled, size + 1 - filled, filled);
+      filled += count;
+    } while (count > 0 && filled < size);
+    checkUnchanged(item, fd, filled === size);
+  } catch (error) {
+    throw error instanceof HsendError ? error : unreadable(error);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function open({ path }: Item): number {
+  try {
+    // Opening a pipe that has taken the file's place must not block.
+    return openSync(toPath(path as string), constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch (error) {
+    throw unreadable(error);
+  }
+}
+
+function checkUnchanged(item: Item, fd: number, sizeHolds: boolean): void {
+  if (sizeHolds && isUnchanged(item.stat as BigIntStats, fstatSync(fd, { bigint: true }))) return;
+  throw new HsendError('CHANGED', 'it changed while it was being read; send it again when it is at rest');
+}
+
+class FileContent implements Content {
+  readonly #item: Item;
+  readonly #fd: number;
+  #reading = false;
+  #closed = false;
+
+  constructor(item: Item) {
+    this.#item = item;
+    this.#fd = open(item);
+  }
+
+  async read(into: Buffer, position: number): Promise<number> {
+    const left = (this.#item.offer.size as number) - position;
+    this.#reading = true;
+    try {
+      const count = await readAt(this.#fd, into.subarray(0, left + 1), position);
+      // No byte leaves before this check, so none can come from another file or a later version.
+      checkUnchanged(this.#item, this.#fd, count === Math.min(left, into.length));
+      return count;
+    } catch (error) {
+      throw error instanceof HsendError ? error : unreadable(error);
+    } finally {
+      this.#reading = false;
+      if (this.#closed) closeSync(this.#fd);
+    }
+  }
+
+  close(): void {
+    if (!this.#closed && !this.#reading) closeSync(this.#fd);
+    this.#closed = true;
+  }
+}
+
+class StreamContent implements Content {
+  readonly #stream: Readable;
+  readonly #pieces: AsyncIterator<unknown>;
+  readonly #change = new Condition();
+  #piece: Uint8Array = new Uint8Array(0);
+  #asking = false;
+  #ended = false;
+  #error: HsendError | undefined;
+
+  constructor(stream: Readable) {
+    this.#stream = stream;
+    this.#pieces = stream[Symbol.asyncIterator]();
+  }
+
+  async read(into: Buffer): Promise<number> {
+    let filled = 0;
+    let stalled = false;
+    let timer: NodeJS.Timeout | undefined;
+    while (filled < into.length && !this.#ended && !this.#error && !stalled) {
+      if (this.#piece.length === 0) {
+        if (!this.#asking) void this.#ask();
+        await this.#change.wait();
+        continue;
+      }
+      const part = this.#piece.subarray(0, into.length - filled);
+      into.set(part, filled);
+      filled += part.length;
+      this.#piece = this.#piece.subarray(part.length);
+      timer ??= setTimeout(() => {
+        stalled = true;
+        this.#change.notify();
+      }, STALL_MS);
+    }
+    clearTimeout(timer);
+    if (this.#error) throw this.#error;
+    return filled;
+  }
+
+  close(): void {
+    this.#error ??= unreadable('the transfer has ended');
+    this.#stream.destroy();
+    this.#change.notify();
+  }
+
+  async #ask(): Promise<void> {
+    this.#asking = true;
+    try {
+      const { done, value } = await this.#pieces.next();
+      if (done) this.#ended = true;
+      else if (typeof value === 'string') this.#piece = Buffer.from(value, this.#stream.readableEncoding ?? 'utf8');
+      else if (value instanceof Uint8Array) this.#piece = value;
+      else throw new TypeError('the stream gave something other than bytes or a string');
+    } catch (error) {
+      this.#error ??= unreadable(error);
+    }
+    this.#asking = false;
+    this.#change.notify();
+  }
+}

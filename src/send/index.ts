@@ -1,0 +1,152 @@
+import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { showName } from '../common/names.js';
+import { aborted, usage } from '../common/options.js';
+import { orAbort, TimeSlice } from '../common/waiting.js';
+import { type ErrorCode, HsendError, toHsendError } from '../errors.js';
+import type { TransferResult } from '../events.js';
+import { toPassword } from '../secure/secret.js';
+import { Tally } from '../tally.js';
+import { Agenda } from './agenda.js';
+import { greet, newChannel, openSocket } from './connect.js';
+import { type SendOptions, type Settings, toSettings } from './options.js';
+import { Session } from './session.js';
+import { type Root, toRoots } from './sources.js';
+import { toExcluder, walk } from './walk.js';
+
+const NETWORK_FAILURE = 3;
+/** What a receiver that is not up yet looks like. A port forwarder accepts and then hangs up. */
+const NOT_UP: ErrorCode[] = ['CONNECT_FAILED', 'CONNECTION_LOST', 'BUSY'];
+const POLL_MS = 100;
+const MIN_CONNECT_MS = 3000;
+const FIRST_BACKOFF_MS = 500;
+const MAX_BACKOFF_MS = 30_000;
+
+/**
+ * Sends files, folders, bytes or streams. It resolves only if the receiver has confirmed every one, and otherwise
+ * rejects with an `HsendError`. Streams among the sources are destroyed when it ends.
+ */
+export async function send(options: SendOptions): Promise<TransferResult> {
+  if (typeof options !== 'object' || options === null) throw usage('send takes an object with host and sources');
+  const tally = new Tally(options.onEvent);
+  const stop = new AbortController();
+  const abort = (): void => stop.abort(aborted(options.signal?.reason));
+  let roots: Root[] = [];
+  let fatal: HsendError | undefined;
+  try {
+    options.signal?.addEventListener('abort', abort);
+    if (options.signal?.aborted) abort();
+    const follow = options.followLinks ?? false;
+    const settings = toSettings(options);
+    roots = toRoots(options.sources, options.name, follow);
+    const agenda = new Agenda(walk(roots, follow, await toExcluder(options.exclude)), follow);
+    if (options.dryRun) await list(agenda, tally, stop.signal);
+    else await new Sender(settings, agenda, tally, stop.signal).run(options.askSecret);
+  } catch (error) {
+    fatal = toHsendError(error);
+  }
+  options.signal?.removeEventListener('abort', abort);
+  for (const root of roots) if ('data' in root && root.data instanceof Readable) root.data.destroy();
+  const { result, error } = tally.finish(fatal);
+  if (error) throw error;
+  return result;
+}
+
+async function list(agenda: Agenda, tally: Tally, signal: AbortSignal): Promise<void> {
+  const slice = new TimeSlice();
+  for (let item = agenda.next(); item; item = agenda.next()) {
+    if (item.error) tally.settled(item, { verdict: 'failed', error: item.error });
+    else tally.listed(item);
+    if (slice.spent) await slice.renew();
+    signal.throwIfAborted();
+  }
+}
+
+/** Makes as many connections as the transfer needs and the settings allow. */
+class Sender {
+  readonly #settings: Settings;
+  readonly #agenda: Agenda;
+  readonly #tally: Tally;
+  readonly #signal: AbortSignal;
+  /** What ended the last connection that got past its handshake. */
+  #interruption: HsendError | undefined;
+
+  constructor(settings: Settings, agenda: Agenda, tally: Tally, signal: AbortSignal) {
+    this.#settings = settings;
+    this.#agenda = agenda;
+    this.#tally = tally;
+    this.#signal = signal;
+  }
+
+  async run(askSecret: SendOptions['askSecret']): Promise<void> {
+    const settings = this.#settings;
+    let error = await this.#whenUp();
+    if (error?.code === 'SECRET_REQUIRED' && askSecret && !settings.password && !this.#interruption) {
+      settings.password = toPassword(await orAbort(askSecret(), this.#signal));
+      error = await this.#whenUp();
+    }
+    for (let attempt = 1; error; attempt++) {
+      const first = this.#interruption;
+      if (!first || error.exitCode !== NETWORK_FAILURE) throw error;
+      const pipe = this.#agenda.spentStream;
+      if (pipe)
+        throw withNote(
+          first,
+          `${showName(pipe.offer.name)} came from a pipe, which cannot be replayed; run it all again`,
+        );
+      if (attempt > settings.retries) {
+        const tried = error === first ? '' : `then ${error.message.split(';')[0]}; `;
+        throw withNote(first, `${tried}run the same command again to resume`);
+      }
+      const delay = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 3 ** (attempt - 1));
+      this.#tally.emit({ event: 'retry', attempt, delay: delay / 1000, code: error.code, message: error.message });
+      await this.#sleep(delay);
+      error = await this.#whenUp();
+    }
+  }
+
+  /** One try at the transfer, as soon as the receiver is up. */
+  async #whenUp(): Promise<HsendError | undefined> {
+    const { wait, timeout } = this.#settings;
+    const deadline = performance.now() + wait;
+    const before = this.#interruption;
+    for (;;) {
+      const patience = wait > 0 ? Math.min(timeout, Math.max(MIN_CONNECT_MS, deadline - performance.now())) : timeout;
+      const error = await this.#connect(patience).then(() => undefined, toHsendError);
+      const left = deadline - performance.now();
+      if (!error || this.#interruption !== before || !NOT_UP.includes(error.code) || left <= 0) return error;
+      await this.#sleep(Math.min(left, POLL_MS));
+    }
+  }
+
+  async #connect(patience: number): Promise<void> {
+    const signal = this.#signal;
+    signal.throwIfAborted();
+    const channel = newChannel(await openSocket(this.#settings, patience, signal), this.#settings);
+    const abort = (): void => channel.fail(signal.reason);
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    let session: Session | undefined;
+    try {
+      session = new Session(await greet(channel, this.#settings), this.#agenda, this.#tally, this.#settings);
+      this.#tally.connected(() => channel.written);
+      await session.run();
+      await channel.destroy();
+    } catch (thrown) {
+      const error = toHsendError(thrown);
+      if (session && error.code !== 'BUSY') this.#interruption = error;
+      await (error.exitCode === NETWORK_FAILURE || signal.aborted ? channel.destroy() : channel.close(error));
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', abort);
+    }
+  }
+
+  async #sleep(milliseconds: number): Promise<void> {
+    await sleep(milliseconds, undefined, { signal: this.#signal }).catch(() => this.#signal.throwIfAborted());
+  }
+}
+
+function withNote(error: HsendError, note: string): HsendError {
+  return new HsendError(error.code, `${error.message}; ${note}`, { cause: error });
+}

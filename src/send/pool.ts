@@ -1,0 +1,25 @@
+const GRAIN = 64 * 1024;
+const MAX_FREE = 16;
+
+/** Reuses large buffers: fresh ones cost page faults, and pile up until the collector runs. */
+export class BufferPool {
+  readonly #lent = new WeakSet<ArrayBufferLike>();
+  readonly #free: ArrayBufferLike[] = [];
+
+  /** Its content is stale, so only the part that has been filled may be sent. */
+  take(size: number): Buffer {
+    const index = this.#free.findLastIndex((memory) => memory.byteLength >= size);
+    const memory =
+      index < 0
+        ? Buffer.allocUnsafeSlow(GRAIN * (Math.floor(size / GRAIN) + 1)).buffer
+        : this.#free.splice(index, 1)[0];
+    this.#lent.add(memory);
+    return Buffer.from(memory, 0, size);
+  }
+
+  /** Takes back the buffer that `view` lies in, if it came from here. Nothing may use it afterwards. */
+  give(view: Uint8Array): void {
+    if (!this.#lent.delete(view.buffer)) return;
+    if (this.#free.push(view.buffer) > MAX_FREE) this.#free.shift();
+  }
+}

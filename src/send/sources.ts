@@ -1,0 +1,91 @@
+// Checks what the caller wants to send, before anything connects.
+import { accessSync, type BigIntStats, constants, lstatSync, realpathSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { Readable } from 'node:stream';
+import { type ByteString, showName, toByteString, toPath } from '../common/names.js';
+import { toContent, usage } from '../common/options.js';
+import { attempt, systemReason } from '../common/system.js';
+import { HsendError } from '../errors.js';
+import { pathFault } from '../wire/names.js';
+
+/** Names and paths may be bytes, as they need not be UTF-8. */
+export type Source =
+  | string
+  | { path: string | Uint8Array; name?: string | Uint8Array }
+  | { name: string | Uint8Array; data: string | Uint8Array | AsyncIterable<string | Uint8Array> };
+
+export type Root = { name: ByteString } & ({ path: ByteString } | { data: Uint8Array | Readable });
+
+export function toRoots(
+  sources: Source | readonly Source[],
+  name: string | Uint8Array | undefined,
+  follow: boolean,
+): Root[] {
+  const list: readonly Source[] = Array.isArray(sources) ? sources : [sources];
+  if (list.length === 0) throw usage('there is nothing to send; give at least one path');
+  if (name !== undefined && list.length > 1) throw usage(`a name applies to one path, but ${list.length} were given`);
+  const roots = list.map((source) => toRoot(source, name, follow));
+  const names = new Set<ByteString>();
+  for (const root of roots) {
+    const fault = pathFault(root.name);
+    if (fault) throw usage(`cannot send under the name "${showName(root.name)}": ${fault}`);
+    if (names.has(root.name)) {
+      throw usage(`two paths would both arrive as ${showName(root.name)}; send one of them apart, with --name`);
+    }
+    names.add(root.name);
+  }
+  return roots;
+}
+
+function isName(value: unknown): value is string | Uint8Array {
+  return typeof value === 'string' || value instanceof Uint8Array;
+}
+
+function toRoot(source: Source, chosenName: string | Uint8Array | undefined, follow: boolean): Root {
+  const given: { path?: unknown; name?: unknown; data?: unknown } =
+    typeof source === 'string' ? { path: source } : { ...source };
+  const name = chosenName ?? given.name;
+  if (isName(given.path) && (name === undefined || isName(name))) {
+    const path = toByteString(given.path);
+    checkReadable(path, follow);
+    return { path, name: name === undefined ? lastName(path) : toByteString(name) };
+  }
+  if (isName(name) && given.data != null) return { name: toByteString(name), data: toData(given.data) };
+  throw usage('each source must be a path, { path, name } or { name, data }');
+}
+
+function toData(data: NonNullable<unknown>): Uint8Array | Readable {
+  if (typeof data === 'string' || ArrayBuffer.isView(data) || data instanceof ArrayBuffer) return toContent(data);
+  if (!(Symbol.asyncIterator in Object(data))) throw usage('data must be bytes, a string or a readable stream');
+  const stream = data instanceof Readable ? data : Readable.from(data as AsyncIterable<unknown>, { highWaterMark: 1 });
+  // Reading it now would send an empty file in place of what it held.
+  if (stream.readableEnded) throw new HsendError('BAD_SOURCE', 'the stream to send has already been read to its end');
+  // An error that comes while we connect is met when the stream is read.
+  return stream.on('error', () => undefined);
+}
+
+function lastName(path: ByteString): ByteString {
+  const name = basename(path);
+  if (name !== '.' && name !== '..' && name !== '') return name;
+  const real = basename(realpathSync.native(toPath(path), 'latin1'));
+  if (real === '') throw usage(`${showName(path)} has no name of its own; give one with --name`);
+  return real;
+}
+
+function checkReadable(path: ByteString, follow: boolean): void {
+  const refuse = (reason: string, cause?: unknown): HsendError =>
+    new HsendError('BAD_SOURCE', `cannot send ${showName(path) || '""'}: ${reason}`, { cause });
+  let stat: BigIntStats;
+  try {
+    stat = (follow ? statSync : lstatSync)(toPath(path), { bigint: true });
+    if (!stat.isSymbolicLink()) accessSync(toPath(path), constants.R_OK | (stat.isDirectory() ? constants.X_OK : 0));
+  } catch (error) {
+    throw refuse(systemReason(error), error);
+  }
+  // /dev/stdin and <(command) are links to pipes, and nobody who names one wants the link.
+  const target = stat.isSymbolicLink() ? attempt(() => statSync(toPath(path))) : stat;
+  const isDescriptor = /^\/dev\/(stdin|fd\/\d+)$/.test(path) && !follow;
+  if (isDescriptor || (target && !target.isFile() && !target.isDirectory())) {
+    throw refuse('it is a pipe, socket or device; to send its bytes, pipe them in and give "-" as the path');
+  }
+}
