@@ -1,0 +1,29 @@
+import { cpus } from 'node:os';
+import { Command, Option } from 'commander';
+import { benchCodec } from './codec.js';
+import { benchRace } from './race.js';
+
+const command = new Command('npm run bench --')
+  .description('Measures hsend beside its peers, and prints Markdown tables.')
+  .argument('[folder]', 'files to measure on, such as the Silesia corpus', 'node_modules/assemblyscript/dist')
+  .addOption(new Option('--only <parts...>', 'run only these parts').choices(['codec', 'transfer', 'load', 'race']))
+  .option('--rounds <n>', 'runs of each contender in the race', Number, 3)
+  .option('--other-node <path>', 'race hsend on this Node as well')
+  .option('--rows <pattern>', 'race only on the rows that match', (text) => new RegExp(text))
+  .option('--contenders <pattern>', 'race only those that match', (text) => new RegExp(text))
+  .option('--chart <file>', 'draw the race as SVG')
+  .parse();
+const [corpus] = command.processedArgs as [string];
+const flags = command.opts<Omit<Parameters<typeof benchRace>[0], 'corpus'> & { only?: string[] }>();
+
+const parts: Record<string, () => Promise<void>> = {
+  codec: () => benchCodec(corpus),
+  race: () => benchRace({ ...flags, corpus }),
+};
+
+console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.versions.node}, on the files of ${corpus}`);
+for (const [name, run] of Object.entries(parts)) {
+  if (flags.only && !flags.only.includes(name)) continue;
+  console.log(`\n## ${name}\n`);
+  await run();
+}
