@@ -1,11 +1,20 @@
 // Lists the frames of a .huff file, or of one direction of a captured transfer, checking each as it goes.
 import type { Hash } from 'node:crypto';
 import { ChunkDecoder } from '../codec/chunks.js';
-import { digestOf, newHash } from '../common/digest.js';
+import { newHash } from '../common/digest.js';
 import { showName } from '../common/names.js';
 import { HsendError, toHsendError } from '../errors.js';
 import { listBlocks } from '../huffman/blocks.js';
-import { type Chunk, decodeChunk, decodeHeader, decodePack, decodeTrailer, type Header } from '../wire/content.js';
+import {
+  type Chunk,
+  decodeChunk,
+  decodeHeader,
+  decodePack,
+  decodeTrailer,
+  type Header,
+  mismatch,
+  openPack,
+} from '../wire/content.js';
 import { decodeAck, decodeCancel, decodeCount, decodeError, decodeProofs } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName, isOptional, readFrame } from '../wire/frames.js';
@@ -100,7 +109,7 @@ class Describer {
         if (!this.#file) throw violation('a trailer comes with no header');
         const actual = this.#file.hash?.digest('hex');
         this.#file = undefined;
-        checkDigest(actual ?? digest, digest);
+        if (actual && actual !== digest) throw mismatch('the content');
         return [`${size} bytes, SHA-256 ${actual ? 'matches' : 'not checked: resumed'}`, digest];
       }
       case FrameType.PACK:
@@ -127,21 +136,11 @@ class Describer {
   }
 
   async #pack(payload: Buffer): Promise<string[]> {
-    const { files, chunk } = decodePack(payload);
-    const content = await this.#decoder.decode(chunk);
-    let start = 0;
-    for (const { id, digest } of files) {
-      const end = start + (this.#sizes[id] ?? 0);
-      checkDigest(digestOf(content.subarray(start, end)), digest);
-      start = end;
-    }
-    return [`${files.length} files, ${describeChunk(chunk)}`];
+    const { ids, digest, chunk } = decodePack(payload);
+    const sizes = ids.map((id) => this.#sizes[id] ?? 0);
+    openPack(await this.#decoder.decode(chunk), sizes, digest);
+    return [`${ids.length} files, ${describeChunk(chunk)}`];
   }
-}
-
-function checkDigest(actual: string, stated: string): void {
-  if (actual !== stated)
-    throw new HsendError('DAMAGED', 'damaged data: the content does not match its SHA-256 checksum');
 }
 
 function describeChunk({ codec, size, body }: Chunk): string {

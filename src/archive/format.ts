@@ -13,6 +13,7 @@ import {
   encodeHeader,
   encodeTrailer,
   type Header,
+  mismatch,
 } from '../wire/content.js';
 import { encodeFrame, type Frame, FrameType, frameName, isOptional } from '../wire/frames.js';
 
@@ -117,7 +118,7 @@ export class MemberReader {
       const { size, digest } = decodeTrailer(payload);
       if (size !== this.#read || size !== (header.size ?? size))
         throw damaged('it does not have the size that it states');
-      if (digest !== this.#hash.digest('hex')) throw damaged('it does not match its SHA-256 checksum');
+      if (digest !== this.#hash.digest('hex')) throw mismatch('the content');
       this.done = true;
     } else if (!isOptional(type)) {
       throw damaged(`a ${frameName(type)} frame is out of place`);

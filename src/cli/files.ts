@@ -19,7 +19,8 @@ import { CHUNK_SIZE } from '../archive/format.js';
 import { moveUnlessTaken } from '../common/move.js';
 import { type ByteString, showName, toPath } from '../common/names.js';
 import { usage } from '../common/options.js';
-import { attempt, isUnchanged, systemCode, systemReason } from '../common/system.js';
+import { isUnchanged, toStamp } from '../common/stamp.js';
+import { attempt, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { standardInput } from './stdin.js';
 
@@ -60,7 +61,7 @@ export function openInput(path: ByteString | undefined): Input {
     } catch (error) {
       throw unreadable(systemReason(error));
     }
-    if (stat && !isUnchanged(stat, fstatSync(fd, { bigint: true }))) {
+    if (stat && !isUnchanged(toStamp(stat), fstatSync(fd))) {
       throw new HsendError('CHANGED', `${label} changed while it was being read`);
     }
   }

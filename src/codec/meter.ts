@@ -4,19 +4,41 @@
 // guessing too fast fills the buffers with bytes that could have been fewer.
 const FIRST_RATE = 12_500;
 const FIRST_WEIGHT_MS = 4;
+// A receiver's first frames are slow while its code is cold, so it starts with this much usual work to its name.
+const FIRST_WORK_MS = 10;
 const MEMORY_MS = 150;
 const MEMORY_FRAMES = 12;
-const LOAD_WINDOW_MS = 25;
+// A frame with fewer bytes than this for each millisecond of work, such as a run, tells nothing about the link.
+const MIN_DENSITY = 256;
 
-/** Estimates the link's speed and backlog, and how busy the receiver is, from its acknowledgements. */
+/** Some frames: their bytes on the wire, and the milliseconds that a usual receiver needs for them. */
+export interface Load {
+  bytes: number;
+  work: number;
+}
+
+export interface Outlook {
+  /** The link's bytes a millisecond. */
+  rate: number;
+  /** Milliseconds until the link has carried everything ahead. */
+  backlog: number;
+  /** All that the receiver has yet to read. */
+  ahead: Load;
+  /** This receiver's time over a usual one's. */
+  pace: number;
+}
+
+/** Estimates the speed and backlog of the link and of the receiver, from the receiver's acknowledgements. */
 export class LinkMeter {
   readonly #roundTrip: number;
-  readonly #unacked: { end: number; at: number }[] = [];
-  #acked = 0;
-  #ackedAt = 0;
+  readonly #unacked: { end: number; at: number; work: number }[] = [];
+  #unackedWork = 0;
+  #last = { end: 0, at: 0, waited: 0, work: 0 };
+  // Sums in which older frames count for less and less.
   #bytes: number;
   #time = FIRST_WEIGHT_MS;
-  #window: { at: number; waited: number } | undefined;
+  #busy = FIRST_WORK_MS;
+  #work = FIRST_WORK_MS;
 
   constructor(roundTrip: number, firstRate: number = FIRST_RATE) {
     this.#roundTrip = roundTrip;
@@ -24,47 +46,55 @@ export class LinkMeter {
   }
 
   /** A frame that will be acknowledged has left, and ends `end` bytes into the stream. */
-  sent(end: number, now: number): void {
-    this.#unacked.push({ end, at: now });
+  sent(end: number, work: number, now: number): void {
+    this.#unacked.push({ end, at: now, work });
+    this.#unackedWork += work;
   }
 
-  /**
-   * The receiver has read `consumed` bytes and has waited `waited` in all. Now and then the result is the share of
-   * the recent time that it was busy.
-   */
-  acked(consumed: number, waited: number, now: number): number | undefined {
+  /** The receiver has read `consumed` bytes, and has waited `waited` for them in all. */
+  acked(consumed: number, waited: number, now: number): void {
     while (this.#unacked[0]?.end <= consumed) {
+      const last = this.#last;
       const time = this.#onLink(now);
       const keep = Math.exp(-time / MEMORY_MS - 1 / MEMORY_FRAMES);
-      const [{ end }] = this.#unacked.splice(0, 1);
-      this.#bytes = this.#bytes * keep + end - this.#acked;
-      this.#time = this.#time * keep + time;
-      this.#acked = end;
-      this.#ackedAt = now;
+      const [{ end, work }] = this.#unacked.splice(0, 1);
+      if (end - last.end > work * MIN_DENSITY) {
+        this.#bytes = this.#bytes * keep + end - last.end;
+        this.#time = this.#time * keep + time;
+      }
+      // A frame is acknowledged before it is handled, so this time went on the one before.
+      if (last.work > 0) {
+        this.#busy = this.#busy * keep + (now - last.at) - (waited - last.waited);
+        this.#work = this.#work * keep + last.work;
+      }
+      this.#unackedWork -= work;
+      this.#last = { end, at: now, waited, work };
     }
-    const window = this.#window;
-    if (window && now - window.at < LOAD_WINDOW_MS) return undefined;
-    this.#window = { at: now, waited };
-    return window && 1 - (waited - window.waited) / (now - window.at);
   }
 
-  /** Bytes a millisecond. An overdue acknowledgement lowers it before it arrives. */
-  rate(now: number): number {
+  /** `queued` is what will be sent before the next chunk, but has not been yet. */
+  outlook(queued: Load, now: number): Outlook {
+    const rate = this.#rate(now);
+    const unacked = (this.#unacked.at(-1)?.end ?? this.#last.end) - this.#last.end;
+    const onLink = unacked > 0 ? Math.max(0, unacked / rate - this.#onLink(now) - this.#roundTrip) : 0;
+    return {
+      rate,
+      backlog: onLink + queued.bytes / rate,
+      ahead: { bytes: unacked + queued.bytes, work: this.#unackedWork + queued.work },
+      pace: Math.max(0, this.#busy / this.#work),
+    };
+  }
+
+  /** An overdue acknowledgement lowers it before it arrives. */
+  #rate(now: number): number {
     const oldest = this.#unacked[0];
     const measured = this.#bytes / this.#time;
     if (!oldest) return measured;
-    return Math.min(measured, (this.#bytes + oldest.end - this.#acked) / (this.#time + this.#onLink(now)));
-  }
-
-  /** How long the link stays busy with what it has been given. */
-  backlog(now: number): number {
-    const newest = this.#unacked.at(-1);
-    if (!newest) return 0;
-    return Math.max(0, (newest.end - this.#acked) / this.rate(now) - this.#onLink(now) - this.#roundTrip);
+    return Math.min(measured, (this.#bytes + oldest.end - this.#last.end) / (this.#time + this.#onLink(now)));
   }
 
   /** How long the oldest unacknowledged frame has had the link to itself. */
   #onLink(now: number): number {
-    return Math.max(0, now - Math.max(this.#ackedAt, this.#unacked[0].at + this.#roundTrip));
+    return Math.max(0, now - Math.max(this.#last.at, this.#unacked[0].at + this.#roundTrip));
   }
 }

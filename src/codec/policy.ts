@@ -1,9 +1,12 @@
 // Picks how to code each chunk. Pure: it reads no clock and does no I/O.
 //
-// Coding is free while the link still has other bytes to carry. So each chunk gets the strongest method that will
-// be done before the link runs dry. A slow link builds a backlog and earns strong LZ; a fast one never has a backlog
-// and gets stored chunks; between them the choices mix so that both the link and the CPU stay busy.
+// Coding is free while the link still has other bytes to carry and the receiver has time to spare. So each chunk gets
+// the strongest method that will be done before the link runs dry, and that the receiver can keep up with. A slow link
+// builds a backlog and earns strong LZ; a fast one gets stored chunks; between them the choices mix, so that the link
+// and the processors all stay busy.
+import type { ChunkCodec } from '../wire/content.js';
 import type { LzCodec } from './lz.js';
+import type { Load, Outlook } from './meter.js';
 
 export const CODEC_CHOICES = ['auto', 'huffman', 'lz', 'none'] as const;
 
@@ -16,17 +19,6 @@ export interface Method {
   speed: number;
 }
 
-export interface Situation {
-  /** Of the chunk to code. */
-  size: number;
-  /** The link's bytes a millisecond. */
-  rate: number;
-  /** Milliseconds until the link has carried everything ahead of this chunk. */
-  backlog: number;
-  /** The chunk holds names or tiny files: file systems limit those, so LZ costs no time. */
-  fileBound: boolean;
-}
-
 const STORED: Method = { codec: 'stored', level: 0, speed: Number.POSITIVE_INFINITY };
 const HUFFMAN: Method = { codec: 'huffman', level: 0, speed: 900_000 };
 /** Levels with their speeds in MB/s. */
@@ -34,31 +26,42 @@ const LEVELS: Record<LzCodec, Record<number, number>> = {
   brotli: { 1: 200, 2: 130, 4: 60, 5: 38, 7: 22 },
   zstd: { 1: 350, 3: 220, 6: 90, 9: 50, 12: 20 },
 };
+/** A usual receiver's milliseconds for each MB, to decode, hash and write it. */
+const RECEIVER_TIME: Record<ChunkCodec, number> = { stored: 1.8, run: 1.5, huffman: 2.3, zstd: 3.3, brotli: 5.5 };
 const HUFFMAN_RUNG = 1;
 const FIRST_LZ_RUNG = 2;
 const FILE_BOUND_RUNG = 3;
 /** A method may take this share of the backlog; the rest is for error in the estimates. */
 const SAFETY = 0.7;
+/** The share of its time that coding may keep the receiver busy. */
+const RECEIVER_SHARE = 0.8;
+const MAX_SHARE = 1.5;
+const PATIENCE = 0.08;
 /** Past the first LZ level, a level must keep the link full on this share of the cores. */
-const CPU_SHARE = 0.6;
+const CPU_SHARE = 0.9;
 const INCOMPRESSIBLE = 0.97;
 const MAX_PAUSE = 8;
-const OVERLOADED = 0.9;
-const RELAXED = 0.75;
 const LEARNING = 0.25;
 const FORGETTING = 0.03;
+/** One timing counts as at most this many times the estimate: a first call or a stall says little about the next. */
+const MAX_SURPRISE = 2;
 // Timings of less than this are mostly overhead.
 const MIN_SAMPLE = 64 * 1024;
+
+export function receiverWork(codec: ChunkCodec, size: number): number {
+  return (RECEIVER_TIME[codec] * size) / 1e6;
+}
 
 export class Policy {
   readonly #ladder: Method[];
   readonly #floor: number;
   readonly #cores: number;
-  readonly #adaptive: boolean;
-  #ceiling: number;
-  #lastRung: number | undefined;
+  #isFirst = true;
   /** Measured LZ time over the time that its table speed predicts. */
   #slowdown = 1;
+  /** How busy Huffman alone would keep the receiver, over many chunks. */
+  #huffmanShare = 0;
+  #huffmanRatio = 0.62;
   #lzRatio = 0.35;
   /** Chunks left to go without LZ, and how many the next fruitless try costs. */
   #pause = 0;
@@ -70,31 +73,27 @@ export class Policy {
       : [];
     this.#ladder =
       choice === 'none' ? [STORED] : choice === 'huffman' ? [STORED, HUFFMAN] : [STORED, HUFFMAN, ...levels];
-    this.#ceiling = this.#ladder.length - 1;
-    this.#floor = Math.min(this.#ceiling, choice === 'auto' ? 0 : FIRST_LZ_RUNG);
-    this.#adaptive = choice === 'auto';
+    this.#floor = choice === 'auto' ? 0 : Math.min(this.#ladder.length - 1, FIRST_LZ_RUNG);
     this.#cores = cores;
   }
 
-  choose(situation: Situation): Method {
+  /** A `fileBound` chunk holds names or tiny files. File systems limit those, so LZ costs them no time. */
+  choose(size: number, outlook: Outlook, fileBound: boolean): Method {
     const top = this.#ladder.length - 1;
-    if (situation.fileBound && this.#pause === 0) {
-      return this.#ladder[Math.min(top, Math.max(FILE_BOUND_RUNG, this.#strongest(situation, this.#ceiling)))];
-    }
-    let rung: number;
-    if (this.#lastRung === undefined) rung = Math.min(top, HUFFMAN_RUNG);
-    else rung = this.#strongest(situation, this.#pause > 0 ? Math.min(this.#ceiling, HUFFMAN_RUNG) : this.#ceiling);
-    rung = Math.max(rung, this.#floor);
-    this.#lastRung = rung;
-    this.#pause = Math.max(0, this.#pause - 1);
+    const paused = this.#pause > 0;
+    let rung = this.#strongest(size, outlook, paused ? Math.min(top, HUFFMAN_RUNG) : top);
+    if (fileBound && !paused) return this.#ladder[Math.min(top, Math.max(FILE_BOUND_RUNG, rung))];
+    if (this.#isFirst) rung = Math.min(top, HUFFMAN_RUNG);
+    this.#isFirst = false;
+    if (paused) this.#pause--;
     // One slow measurement must not rule LZ out for good.
     if (rung < FIRST_LZ_RUNG) this.#slowdown += (1 - this.#slowdown) * FORGETTING;
-    return this.#ladder[rung];
+    return this.#ladder[Math.max(this.#floor, rung)];
   }
 
-  /** How many bytes LZ should leave of `size`. */
-  predictLength(size: number): number {
-    return size * this.#lzRatio;
+  /** What `size` bytes should come to with `method`. */
+  predict(method: Method, size: number): Load {
+    return { bytes: size * this.#ratio(method), work: receiverWork(method.codec, size) };
   }
 
   /** Learns from a chunk of `size` bytes that was coded to `length` in `time` milliseconds. */
@@ -105,33 +104,43 @@ export class Policy {
       this.#pause = 0;
       this.#nextPause = 1;
     }
-    if (method === HUFFMAN) return;
+    if (method === HUFFMAN) {
+      this.#huffmanRatio += (ratio - this.#huffmanRatio) * 2 * LEARNING;
+      return;
+    }
     this.#lzRatio += (ratio - this.#lzRatio) * 2 * LEARNING;
     if (ratio < INCOMPRESSIBLE) {
-      this.#slowdown += ((time * method.speed) / size - this.#slowdown) * LEARNING;
-    } else if (this.#adaptive) {
+      const slowdown = Math.min((time * method.speed) / size, MAX_SURPRISE * this.#slowdown);
+      this.#slowdown += (slowdown - this.#slowdown) * LEARNING;
+    } else {
       this.#pause = this.#nextPause;
       this.#nextPause = Math.min(MAX_PAUSE, 2 * this.#nextPause);
     }
   }
 
-  /** A receiver that never waits causes a backlog too, but more coding would only slow it further. */
-  receiverLoad(busyShare: number): void {
-    if (busyShare > OVERLOADED)
-      this.#ceiling = Math.max(0, Math.min(this.#ceiling, this.#lastRung ?? this.#ceiling) - 1);
-    else if (busyShare < RELAXED) this.#ceiling = Math.min(this.#ladder.length - 1, this.#ceiling + 1);
-  }
-
-  #strongest({ size, rate, backlog }: Situation, ceiling: number): number {
+  #strongest(size: number, { rate, backlog, ahead, pace }: Outlook, ceiling: number): number {
+    // A receiver that never waits causes a backlog too, but more coding would only slow it further.
+    const busyShare = ({ bytes, work }: Load): number => (pace * work * rate) / bytes;
+    const huffmanShare = busyShare(this.predict(HUFFMAN, size));
+    // One stall of the receiver is no reason to fill the link with stored chunks.
+    this.#huffmanShare += (Math.min(huffmanShare, MAX_SHARE) - this.#huffmanShare) * PATIENCE;
     for (let rung = ceiling; rung > 0; rung--) {
-      const speed = this.#speed(this.#ladder[rung]);
-      const needed = rung > FIRST_LZ_RUNG ? rate / this.#lzRatio / (this.#cores * CPU_SHARE) : rate / this.#cores;
-      if (speed >= needed && size / speed <= backlog * SAFETY) return rung;
+      const method = this.#ladder[rung];
+      const speed = method === HUFFMAN ? method.speed : method.speed / this.#slowdown;
+      const { bytes, work } = this.predict(method, size);
+      // A method may leave the link idle for as long as it then spares it.
+      const spared = Math.max(0, size * this.#ratio(this.#ladder[rung - 1]) - bytes) / rate;
+      if (size / speed > (backlog + spared) * SAFETY) continue;
+      const share = busyShare({ bytes: ahead.bytes + bytes, work: ahead.work + work });
+      // Huffman spares the link far more than LZ for the receiver's time, so it has the first claim to that.
+      if (method === HUFFMAN) return Math.min(share, this.#huffmanShare) <= RECEIVER_SHARE ? rung : 0;
+      const sustainable = rung === FIRST_LZ_RUNG || speed * this.#cores * CPU_SHARE >= rate / this.#lzRatio;
+      if (sustainable && Math.max(share, huffmanShare, this.#huffmanShare) <= RECEIVER_SHARE) return rung;
     }
     return 0;
   }
 
-  #speed(method: Method): number {
-    return method === HUFFMAN ? method.speed : method.speed / this.#slowdown;
+  #ratio(method: Method): number {
+    return method === STORED ? 1 : method === HUFFMAN ? this.#huffmanRatio : this.#lzRatio;
   }
 }

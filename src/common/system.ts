@@ -1,4 +1,3 @@
-import type { BigIntStats } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
 
 /** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
@@ -21,11 +20,4 @@ export function attempt<T>(call: () => T): T | undefined {
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
     return undefined;
   }
-}
-
-/** Whether two looks at a path saw one file with the same content, as far as the file system tells. */
-export function isUnchanged(before: BigIntStats, after: BigIntStats): boolean {
-  const sameFile = before.dev === after.dev && before.ino === after.ino;
-  // A writer can set the modification time back, but not the change time.
-  return sameFile && before.size === after.size && before.mtimeNs === after.mtimeNs && before.ctimeNs === after.ctimeNs;
 }

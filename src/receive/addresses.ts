@@ -1,5 +1,5 @@
 // Who may connect, and where this machine can be reached.
-import { BlockList, isIP, isIPv6 } from 'node:net';
+import { BlockList, isIP } from 'node:net';
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
 import { usage } from '../common/options.js';
 import { attempt } from '../common/system.js';
@@ -36,7 +36,7 @@ function inRanges(ranges: readonly string[]): AddressFilter {
   const lists = { ipv4: new BlockList(), ipv6: new BlockList() };
   for (const range of ranges) {
     const [, network = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
-    const width = isIPv6(network) ? 128 : 32;
+    const width = familyOf(network) === 'ipv6' ? 128 : 32;
     if (!isIP(network) || Number(bits) > width) {
       throw usage(`cannot allow "${range}": give an address, a range such as 192.168.1.0/24, or "any"`);
     }
@@ -46,7 +46,7 @@ function inRanges(ranges: readonly string[]): AddressFilter {
 }
 
 function familyOf(address: string): 'ipv4' | 'ipv6' {
-  return isIPv6(address) ? 'ipv6' : 'ipv4';
+  return address.includes(':') ? 'ipv6' : 'ipv4';
 }
 
 /** What counts as one guesser. Whoever has one public IPv6 address has its whole /64. */

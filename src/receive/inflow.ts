@@ -4,19 +4,15 @@ import { type ChunkDecoder, isLz } from '../codec/chunks.js';
 import { newHash } from '../common/digest.js';
 import { showName } from '../common/names.js';
 import { inBackground } from '../common/waiting.js';
-import { HsendError } from '../errors.js';
+import type { HsendError } from '../errors.js';
 import type { Tally } from '../tally.js';
-import type { Chunk, Header, Trailer } from '../wire/content.js';
+import { type Chunk, type Header, mismatch, type Trailer } from '../wire/content.js';
 import { violation } from '../wire/fields.js';
 import { type Entry, type Register, release } from './register.js';
 import type { Upload } from './store.js';
 
 /** LZ chunks that may be decoding on the thread pool while the next frame is read. */
 const LZ_AHEAD = 2;
-
-export function mismatch(entry: Entry): HsendError {
-  return new HsendError('DAMAGED', `damaged data: ${showName(entry.offer.name)} does not match its SHA-256 checksum`);
-}
 
 export class Inflow {
   readonly #entry: Entry;
@@ -85,7 +81,7 @@ export class Inflow {
     if (size !== this.#position || size !== (entry.offer.size ?? size)) {
       throw this.#spoil(violation(`${showName(entry.offer.name)} does not have the size that was announced`));
     }
-    if (this.#hash.digest('hex') !== digest) throw this.#spoil(mismatch(entry));
+    if (this.#hash.digest('hex') !== digest) throw this.#spoil(mismatch(showName(entry.offer.name)));
     entry.content = { size, digest };
     await this.#register.advance(entry, () => this.#upload.finish(size, digest));
   }

@@ -6,7 +6,7 @@ import { isEntryFailure } from '../wire/control.js';
 import { FieldWriter, overLimit, violation } from '../wire/fields.js';
 import { FrameType } from '../wire/frames.js';
 import { MAX_PENDING, MAX_PENDING_BYTES } from '../wire/limits.js';
-import { type Offer, type Outcome, offerWeight, writeReply } from '../wire/offers.js';
+import { type Offer, type Outcome, offerWeight, type Reply, writeReply } from '../wire/offers.js';
 import { asEntryFailure, type Challenge, type Step, type Upload } from './store.js';
 
 const FLUSH_ABOVE = 32 * 1024;
@@ -56,22 +56,35 @@ export class Register {
     return this.#entries.get(id);
   }
 
-  /** Replies with the step that `decide` gives. If that fails for this entry alone, the reply says so. */
-  async advance(entry: Entry, decide: () => Step | Promise<Step>): Promise<void> {
+  /**
+   * Replies with the step that `decide` gives. If that fails for this entry alone, the reply says so.
+   * There is a promise only if `decide` gave one: with thousands of small files, promises cost as much as the disk.
+   */
+  advance(entry: Entry, decide: () => Step | Promise<Step>): Promise<void> | undefined {
     try {
-      const step = await decide();
-      if (step.verdict !== 'send' && step.verdict !== 'prove') return this.#settle(entry, step);
-      entry.step = step;
-      if (step.verdict === 'send') this.reserve(entry, entry.offer.size ?? 0);
-      writeReply(this.#replies, entry.id, step);
+      const step = decide();
+      if (step instanceof Promise) {
+        return step.then(
+          (late) => this.advance(entry, () => late),
+          (error) => this.fail(entry, error),
+        );
+      }
+      if (step.verdict !== 'send' && step.verdict !== 'prove') {
+        this.#settle(entry, step);
+      } else {
+        entry.step = step;
+        if (step.verdict === 'send') this.reserve(entry, entry.offer.size ?? 0);
+        this.#reply(entry, step);
+      }
     } catch (error) {
       this.fail(entry, error);
     }
+    return undefined;
   }
 
   /** For an entry that has nothing to store: the sender's answer is the reason. */
-  invite(entry: Entry): void {
-    writeReply(this.#replies, entry.id, { verdict: 'send', offset: 0 });
+  invite(entry: Entry): undefined {
+    this.#reply(entry, { verdict: 'send', offset: 0 });
   }
 
   /** Raises the entry's share of the size limit to `size`. */
@@ -106,8 +119,9 @@ export class Register {
     this.#replies = new FieldWriter();
   }
 
-  get full(): boolean {
-    return this.#replies.length > FLUSH_ABOVE;
+  #reply({ id }: Entry, reply: Reply): void {
+    writeReply(this.#replies, id, reply);
+    if (this.#replies.length > FLUSH_ABOVE) this.flush();
   }
 
   #settle(entry: Entry, outcome: Outcome): void {
@@ -115,7 +129,7 @@ export class Register {
     this.#entries.delete(entry.id);
     this.#weight -= offerWeight(entry.offer);
     if (outcome.verdict !== 'stored') this.#reserved -= entry.reserved;
-    writeReply(this.#replies, entry.id, outcome);
+    this.#reply(entry, outcome);
     this.#tally.settled(entry, outcome);
   }
 }

@@ -18,7 +18,7 @@ export interface Upload {
   write(bytes: Buffer): Promise<void>;
   finish(size: number, digest: Digest): Promise<Outcome>;
   /** All of a small file, in place of `write` and `finish`. */
-  put(bytes: Buffer, digest: Digest): Promise<Outcome>;
+  put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome>;
   /** With `keep`, what has come may be resumed later. */
   release(error: HsendError, keep: boolean): void;
 }

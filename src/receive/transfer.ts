@@ -1,18 +1,17 @@
 // One sender's frames, handled in order, from the end of the handshake to DONE.
 import { ChunkDecoder } from '../codec/chunks.js';
-import { digestOf } from '../common/digest.js';
 import { TimeSlice } from '../common/waiting.js';
 import { type HsendError, toHsendError } from '../errors.js';
 import type { Tally } from '../tally.js';
 import type { Channel } from '../wire/channel.js';
-import { decodeChunk, decodeHeader, decodePack, decodeTrailer } from '../wire/content.js';
+import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '../wire/content.js';
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
 import { decodeOffers } from '../wire/offers.js';
-import { Inflow, mismatch } from './inflow.js';
-import { Register } from './register.js';
-import type { Store } from './store.js';
+import { Inflow } from './inflow.js';
+import { type Entry, Register } from './register.js';
+import type { Store, Upload } from './store.js';
 
 // More than a PING or any other small frame: the link is busy, so the next chunk will not be long.
 const MORE_BUFFERED = 4096;
@@ -91,9 +90,10 @@ export class Transfer {
     const register = this.#register;
     for (const offer of decodeOffers(await this.#decoder.decode(decodeChunk(payload)))) {
       const entry = register.add(offer);
-      if (offer.kind === 'other') register.invite(entry);
-      else await register.advance(entry, () => this.#store.offer(offer));
-      if (this.#slice.spent || register.full) await this.#pause();
+      const slow =
+        offer.kind === 'other' ? register.invite(entry) : register.advance(entry, () => this.#store.offer(offer));
+      if (slow) await slow;
+      if (this.#slice.spent) await this.#pause();
     }
   }
 
@@ -104,33 +104,35 @@ export class Transfer {
       if (!entry || step?.verdict !== 'prove') throw violation(`no proof of offer ${id} was asked for`);
       entry.content = { size: step.length, digest };
       await this.#register.advance(entry, () => step.judge(digest));
-      if (this.#slice.spent || this.#register.full) await this.#pause();
+      if (this.#slice.spent) await this.#pause();
     }
   }
 
   async #pack(payload: Buffer): Promise<void> {
-    const { files, chunk } = decodePack(payload);
+    const register = this.#register;
+    const { ids, digest, chunk } = decodePack(payload);
     this.#acknowledge();
-    const content = await this.#decoder.decode(chunk);
+    const sizes = ids.map((id) => this.#packed(id).size);
+    const { files, digests } = openPack(await this.#decoder.decode(chunk), sizes, digest);
     this.#tally.carried(chunk.codec, chunk.size, chunk.body.length);
-    let start = 0;
-    for (const { id, digest } of files) {
-      const entry = this.#register.find(id);
-      const step = entry?.step;
-      const size = entry?.offer.size;
-      if (!entry || step?.verdict !== 'send' || step.offset > 0 || size === undefined || id === this.#open?.id) {
-        throw violation(`offer ${id} was not asked for in a pack`);
-      }
-      if (start + size > content.length) throw violation('a pack has fewer bytes than its files');
-      const bytes = content.subarray(start, start + size);
-      start += size;
-      if (digestOf(bytes) !== digest) throw mismatch(entry);
-      entry.content = { size, digest };
-      await this.#register.advance(entry, () => step.put(bytes, digest));
-      if (this.#slice.spent || this.#register.full) await this.#pause();
+    for (let index = 0; index < ids.length; index++) {
+      const { entry, upload, size } = this.#packed(ids[index]);
+      entry.content = { size, digest: digests[index] };
+      const slow = register.advance(entry, () => upload.put(files[index], digests[index]));
+      if (slow) await slow;
+      if (this.#slice.spent) await this.#pause();
     }
-    if (start < content.length) throw violation('a pack has more bytes than its files');
     this.#tally.progress();
+  }
+
+  #packed(id: number): { entry: Entry; upload: Upload; size: number } {
+    const entry = this.#register.find(id);
+    const upload = entry?.step;
+    const size = entry?.offer.size;
+    if (!entry || upload?.verdict !== 'send' || upload.offset > 0 || size === undefined || id === this.#open?.id) {
+      throw violation(`offer ${id} was not asked for in a pack`);
+    }
+    return { entry, upload, size };
   }
 
   #header(payload: Buffer): void {

@@ -1,10 +1,10 @@
 // Answers the receiver's requests with content or with proofs of it.
 import type { Hash } from 'node:crypto';
-import { digestOf, newHash } from '../common/digest.js';
+import { type Digest, digestOf, newHash } from '../common/digest.js';
 import { inBackground, TimeSlice } from '../common/waiting.js';
 import { tableFor } from '../huffman/blocks.js';
 import type { Tally } from '../tally.js';
-import { encodeHeader, encodePack, encodeTrailer } from '../wire/content.js';
+import { encodeHeader, encodePack, encodeTrailer, packDigest } from '../wire/content.js';
 import { encodeCancel, encodeProofs, isEntryFailure, type Proof } from '../wire/control.js';
 import { FrameType } from '../wire/frames.js';
 import { MAX_PACK_FILES } from '../wire/limits.js';
@@ -23,10 +23,14 @@ const FILE_BOUND_BELOW = 16 * 1024;
 // The offer has given the name, so the header repeats it only where that is cheap.
 const MAX_REPEATED_NAME = 64;
 
-function isSmall(entry: Entry | undefined): entry is Entry {
+function isSmall(entry: Entry | undefined): boolean {
   if (!entry) return false;
   const { offer, error } = entry.item;
   return !error && !offer.sparse && offer.size !== undefined && offer.size <= SMALL_FILE;
+}
+
+function isPackable(entry: Entry | undefined): boolean {
+  return isSmall(entry) && entry?.position === 0;
 }
 
 export class Carrier {
@@ -52,8 +56,7 @@ export class Carrier {
     const { toSend } = this.#ledger;
     const entry = toSend.shift();
     if (!entry) return;
-    const packable = (next: Entry | undefined): boolean => isSmall(next) && next.position === 0;
-    if (packable(entry) && packable(toSend.peek())) this.#sendPack(entry, packable);
+    if (isPackable(entry) && isPackable(toSend.peek())) await this.#sendPack(entry);
     else await this.#sendFile(entry).catch((error) => this.#cancel(entry, error));
   }
 
@@ -72,8 +75,7 @@ export class Carrier {
       try {
         const hash = newHash();
         if (isSmall(entry)) {
-          readWhole(item, scratch);
-          hash.update(scratch.subarray(0, position));
+          hash.update(readWhole(item, scratch, 0).subarray(0, position));
           this.#tally.checked(position);
         } else {
           await this.#hashPrefix(entry, hash);
@@ -98,37 +100,37 @@ export class Carrier {
     }
   }
 
-  #sendPack(first: Entry, packable: (entry: Entry | undefined) => boolean): void {
+  async #sendPack(first: Entry): Promise<void> {
     const { toSend } = this.#ledger;
     const limit = this.#nextChunkSize(MAX_CHUNK_SENT);
     const buffer = this.#outlet.pool.take(limit + SMALL_FILE + 1);
     const slice = new TimeSlice();
-    const files: Proof[] = [];
+    const entries: Entry[] = [];
+    const digests: Digest[] = [];
     let filled = 0;
-    const hasRoom = (): boolean => filled < limit && files.length < MAX_PACK_FILES && !slice.spent;
-    for (
-      let entry: Entry | undefined = first;
-      entry;
-      entry = hasRoom() && packable(toSend.peek()) ? toSend.shift() : undefined
-    ) {
-      const size = entry.item.offer.size as number;
+    for (let entry: Entry | undefined = first; entry; ) {
       try {
-        readWhole(entry.item, buffer.subarray(filled));
-        const digest = digestOf(buffer.subarray(filled, filled + size));
-        files.push({ id: entry.id, digest });
-        filled += size;
-        entry.item.content = { size, digest };
-        this.#ledger.ended(entry);
+        const bytes = readWhole(entry.item, buffer, filled);
+        entries.push(entry);
+        digests.push(digestOf(bytes));
+        filled += bytes.length;
       } catch (error) {
         this.#cancel(entry, error);
       }
+      if (slice.spent) await slice.renew();
+      const hasRoom: boolean = filled < limit && entries.length < MAX_PACK_FILES && !this.#signal.aborted;
+      entry = hasRoom && isPackable(toSend.peek()) ? toSend.shift() : undefined;
     }
     this.#outlet.add({
       type: FrameType.PACK,
       bytes: buffer.subarray(0, filled),
-      fileBound: filled < files.length * FILE_BOUND_BELOW,
-      wrap: (chunk) => encodePack(files, chunk),
+      fileBound: filled < entries.length * FILE_BOUND_BELOW,
+      wrap: (chunk) => encodePack({ ids: entries.map(({ id }) => id), digest: packDigest(digests), chunk }),
       delivered: (...chunk) => this.#tally.carried(...chunk),
+    });
+    entries.forEach((entry, index) => {
+      entry.item.content = { size: entry.item.offer.size as number, digest: digests[index] };
+      this.#ledger.ended(entry);
     });
   }
 

@@ -1,9 +1,9 @@
 // Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
-import { type BigIntStats, closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { readAt } from '../common/digest.js';
 import { toPath } from '../common/names.js';
-import { isUnchanged } from '../common/system.js';
+import { isUnchanged, type Stamp } from '../common/stamp.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { type Item, unreadable } from './walk.js';
@@ -28,22 +28,24 @@ export function openContent(item: Item): Content {
   };
 }
 
-/** Reads all of a small item. `into` must have one byte to spare, which shows a file that has grown. */
-export function readWhole(item: Item, into: Buffer): void {
-  if (item.data instanceof Uint8Array) {
-    into.set(item.data);
-    return;
-  }
+/** Reads all of a small item to `start`. `into` must have one byte to spare, which shows a file that has grown. */
+export function readWhole(item: Item, into: Buffer, start: number): Buffer {
   const size = item.offer.size as number;
+  const bytes = into.subarray(start, start + size);
+  if (item.data instanceof Uint8Array) {
+    bytes.set(item.data);
+    return bytes;
+  }
   const fd = open(item);
   try {
     let filled = 0;
     let count: number;
     do {
-      count = readSync(fd, into, filled, size + 1 - filled, filled);
+      count = readSync(fd, into, start + filled, size + 1 - filled, filled);
       filled += count;
     } while (count > 0 && filled < size);
     checkUnchanged(item, fd, filled === size);
+    return bytes;
   } catch (error) {
     throw error instanceof HsendError ? error : unreadable(error);
   } finally {
@@ -61,7 +63,7 @@ function open({ path }: Item): number {
 }
 
 function checkUnchanged(item: Item, fd: number, sizeHolds: boolean): void {
-  if (sizeHolds && isUnchanged(item.stat as BigIntStats, fstatSync(fd, { bigint: true }))) return;
+  if (sizeHolds && isUnchanged(item.stamp as Stamp, fstatSync(fd))) return;
   throw new HsendError('CHANGED', 'it changed while it was being read; send it again when it is at rest');
 }
 

@@ -2,8 +2,8 @@
 import { availableParallelism } from 'node:os';
 import { huffmanChunk, isRun, lzChunk, runChunk, storedChunk } from '../codec/chunks.js';
 import type { LzCodec } from '../codec/lz.js';
-import type { LinkMeter } from '../codec/meter.js';
-import { type CodecChoice, type Method, Policy } from '../codec/policy.js';
+import type { LinkMeter, Load } from '../codec/meter.js';
+import { type CodecChoice, type Method, Policy, receiverWork } from '../codec/policy.js';
 import { Condition } from '../common/waiting.js';
 import { toHsendError } from '../errors.js';
 import { maxBlocksLength } from '../huffman/blocks.js';
@@ -37,9 +37,9 @@ export interface Parcel {
 }
 
 interface Slot {
-  /** Undefined until the chunk is coded; `length` is a forecast until then. */
+  /** Undefined until the chunk is coded; `load` is a forecast until then. */
   frame: Uint8Array[] | undefined;
-  length: number;
+  load: Load;
   /** What `frame` points into. */
   held?: Uint8Array;
   delivered?(): void;
@@ -71,36 +71,33 @@ export class Outlet {
     for (;;) {
       this.#channel.signal.throwIfAborted();
       const frames = this.#queue.length + this.#writingFrames;
-      const bytes = this.#queuedBytes() + this.#writingBytes;
+      const bytes = this.#queued().bytes + this.#writingBytes;
       if (this.#coding < LZ_SLOTS && frames < MAX_UNWRITTEN_FRAMES && bytes < MAX_UNWRITTEN_BYTES) return;
       await this.#change.wait();
     }
   }
 
   send(type: number, payload: Uint8Array): void {
-    this.#queue.push({ frame: encodeFrame(type, payload), length: payload.length });
+    this.#queue.push({ frame: encodeFrame(type, payload), load: { bytes: payload.length, work: 0 } });
     this.#flush();
   }
 
   add(parcel: Parcel): void {
     const { bytes } = parcel;
-    const slot: Slot = { frame: undefined, length: bytes.length };
-    const now = performance.now();
-    const rate = this.#meter.rate(now);
-    const backlog = this.#meter.backlog(now) + this.#queuedBytes() / rate;
+    const slot: Slot = { frame: undefined, load: { bytes: 0, work: 0 } };
     this.#queue.push(slot);
     const coded = this.codec !== 'none';
     if ((coded || parcel.sparse) && isRun(bytes)) this.#fill(slot, parcel, runChunk(bytes));
     else if (!coded || bytes.length < MIN_CODED) this.#fill(slot, parcel, storedChunk(bytes));
     else {
-      const method = this.#policy.choose({ size: bytes.length, rate, backlog, fileBound: parcel.fileBound ?? false });
+      const outlook = this.#meter.outlook(this.#queued(), performance.now());
+      const method = this.#policy.choose(bytes.length, outlook, parcel.fileBound ?? false);
       this.#code(slot, parcel, method).catch((error) => this.#channel.fail(toHsendError(error)));
     }
   }
 
   acked({ consumed, waited }: Ack): void {
-    const load = this.#meter.acked(consumed, waited / 1000, performance.now());
-    if (load !== undefined) this.#policy.receiverLoad(load);
+    this.#meter.acked(consumed, waited / 1000, performance.now());
     while (this.#unacked[0]?.end <= consumed) this.#unacked.shift()?.delivered();
   }
 
@@ -118,7 +115,7 @@ export class Outlet {
       chunk = huffmanChunk(bytes, into, parcel.table);
       if (chunk.codec === 'stored') this.pool.give(into);
     } else if (method.codec !== 'stored') {
-      slot.length = this.#policy.predictLength(bytes.length);
+      slot.load = this.#policy.predict(method, bytes.length);
       this.#coding++;
       chunk = await lzChunk(bytes, method.codec, method.level);
       this.#coding--;
@@ -131,32 +128,37 @@ export class Outlet {
     if (chunk.codec !== 'stored') this.pool.give(parcel.bytes);
     slot.held = chunk.body;
     slot.frame = encodeFrame(parcel.type, ...(parcel.wrap ?? encodeChunk)(chunk));
-    slot.length = chunk.body.length;
+    slot.load = { bytes: chunk.body.length, work: receiverWork(chunk.codec, chunk.size) };
     slot.delivered = parcel.delivered?.bind(undefined, chunk.codec, chunk.size, chunk.body.length);
     this.#flush();
   }
 
   #flush(): void {
     for (let slot = this.#queue[0]; slot?.frame; slot = this.#queue[0]) {
-      const { frame, length, held, delivered } = slot;
+      const { frame, load, held, delivered } = slot;
       this.#queue.shift();
-      this.#writingBytes += length;
+      this.#writingBytes += load.bytes;
       this.#writingFrames++;
       this.#channel.write(frame, () => {
-        this.#writingBytes -= length;
+        this.#writingBytes -= load.bytes;
         this.#writingFrames--;
         if (held) this.pool.give(held);
         this.#change.notify();
       });
       if (!delivered) continue;
-      this.#meter.sent(this.#channel.queued, performance.now());
+      this.#meter.sent(this.#channel.queued, load.work, performance.now());
       this.#unacked.push({ end: this.#channel.queued, delivered });
       if (this.#unacked.length > MAX_UNACKED) this.acked({ consumed: this.#unacked[0].end, waited: 0 });
     }
     this.#change.notify();
   }
 
-  #queuedBytes(): number {
-    return this.#queue.reduce((sum, slot) => sum + slot.length, 0);
+  #queued(): Load {
+    const sum = { bytes: 0, work: 0 };
+    for (const { load } of this.#queue) {
+      sum.bytes += load.bytes;
+      sum.work += load.work;
+    }
+    return sum;
   }
 }

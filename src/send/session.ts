@@ -15,7 +15,9 @@ import { Ledger, type Requests } from './ledger.js';
 import type { Settings } from './options.js';
 import { Outlet } from './outlet.js';
 
-const MAX_BATCH = 512;
+const MAX_BATCH = 1024;
+// A slow file system must not keep the link idle.
+const MAX_BATCH_MS = 100;
 // Names of any length then stay well within one chunk.
 const MAX_BATCH_BYTES = 256 * 1024;
 // The receiver can start on these while the walk goes on.
@@ -64,9 +66,9 @@ export class Session {
     for (let limit = FIRST_BATCH, more = true; more; limit = Math.min(MAX_BATCH, 2 * limit)) {
       await this.#until(() => ledger.hasRoom(limit));
       await this.#outlet.room();
+      const began = performance.now();
       const offers: Offer[] = [];
-      let bytes = 0;
-      do {
+      for (let bytes = 0; offers.length < limit && bytes < MAX_BATCH_BYTES && ledger.hasRoom(1); ) {
         const item = this.#agenda.next();
         more = item !== undefined;
         if (!item) break;
@@ -74,9 +76,12 @@ export class Session {
         this.#tally.offered(item);
         offers.push(item.offer);
         bytes += offerWeight(item.offer);
-      } while (offers.length < limit && bytes < MAX_BATCH_BYTES && ledger.hasRoom(1) && !slice.spent);
+        if (!slice.spent) continue;
+        await slice.renew();
+        if (performance.now() - began > MAX_BATCH_MS) break;
+      }
       if (offers.length > 0) this.#outlet.add({ type: FrameType.OFFERS, bytes: encodeOffers(offers), fileBound: true });
-      await slice.renew();
+      if (more) await slice.renew();
     }
     await this.#until(() => !ledger.open);
     this.#ended = true;

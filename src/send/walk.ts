@@ -3,6 +3,7 @@ import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from
 import type { Readable } from 'node:stream';
 import { type ByteString, toPath, toText } from '../common/names.js';
 import { usage } from '../common/options.js';
+import { isUnchanged, type Stamp, toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import type { Tracked } from '../tally.js';
@@ -16,7 +17,7 @@ const DISK_BLOCK = 512n;
 
 export interface Item extends Tracked {
   /** Of `path` when it was offered. Content is sent only while this still holds. */
-  stat?: BigIntStats;
+  stamp?: Stamp;
   data?: Uint8Array | Readable;
   /** Why it cannot be sent. It is offered all the same, so that both ends report it. */
   error?: HsendError;
@@ -91,10 +92,10 @@ export function unreadable(cause: unknown): HsendError {
 
 /** If `item` is a folder, lists it as the next level. The result stands for it, and says if that failed. */
 function enter(item: Item & { path: ByteString }, levels: Level[]): Item {
-  const { offer, path, stat } = item;
+  const { offer, path, stamp } = item;
   if (offer.kind !== 'folder') return item;
   // Some file systems number every entry 0.
-  if (stat?.ino && levels.some(({ folder }) => folder.stat?.ino === stat.ino && folder.stat.dev === stat.dev)) {
+  if (stamp?.ino && levels.some(({ folder }) => isUnchanged(folder.stamp as Stamp, stamp))) {
     return unsendable(
       path,
       offer.name,
@@ -120,7 +121,7 @@ function describe(path: ByteString, name: ByteString, follow: boolean): Item & {
     offer.metadata = toMetadata(stat);
     offer.sparse = kind === 'file' && stat.blocks * DISK_BLOCK < stat.size;
     if (kind === 'link') offer.target = readlinkSync(toPath(path), 'latin1');
-    return { offer, counted: 0, path, stat };
+    return { offer, counted: 0, path, stamp: toStamp(stat) };
   } catch (error) {
     if (!follow || !attempt(() => lstatSync(toPath(path)).isSymbolicLink()))
       return unsendable(path, name, unreadable(error));

@@ -1,8 +1,8 @@
 // The messages that carry a file: HEADER, DATA and TRAILER, or PACK for many small ones.
-import type { Digest } from '../common/digest.js';
+import { type Digest, digestOf } from '../common/digest.js';
 import type { ByteString } from '../common/names.js';
+import { HsendError } from '../errors.js';
 import { readTable, writeTable } from '../huffman/table.js';
-import type { Proof } from './control.js';
 import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
 import { MAX_CHUNK, MAX_NAME, MAX_PACK_FILES } from './limits.js';
 
@@ -84,17 +84,45 @@ export function decodeChunk(payload: Buffer): Chunk {
   return readChunk(new FieldReader(payload));
 }
 
-/** The chunk holds the files end to end; their offers give the sizes. */
-export function encodePack(files: Proof[], chunk: Chunk): Uint8Array[] {
-  const fields = new FieldWriter().uint(files.length);
-  for (const { id, digest } of files) fields.uint(id).digest(digest);
-  return writeChunk(fields, chunk);
+/** Small files end to end in one chunk. Their offers give the sizes. */
+export interface Pack {
+  ids: number[];
+  /** See `packDigest`. */
+  digest: Digest;
+  chunk: Chunk;
 }
 
-export function decodePack(payload: Buffer): { files: Proof[]; chunk: Chunk } {
+/** The digest of the files' digests, which checks each of them for the wire cost of one. */
+export function packDigest(digests: Digest[]): Digest {
+  return digestOf(Buffer.from(digests.join(''), 'hex'));
+}
+
+export function encodePack({ ids, digest, chunk }: Pack): Uint8Array[] {
+  const fields = new FieldWriter().uint(ids.length);
+  for (const id of ids) fields.uint(id);
+  return writeChunk(fields.digest(digest), chunk);
+}
+
+export function decodePack(payload: Buffer): Pack {
   const fields = new FieldReader(payload);
   const length = fields.uint();
   if (length > MAX_PACK_FILES) throw overLimit('the number of files in a pack', MAX_PACK_FILES);
-  const files = Array.from({ length }, () => ({ id: fields.uint(), digest: fields.digest() }));
-  return { files, chunk: readChunk(fields) };
+  return { ids: Array.from({ length }, () => fields.uint()), digest: fields.digest(), chunk: readChunk(fields) };
+}
+
+/** Cuts a pack's decoded content into its files, and verifies them all. */
+export function openPack(content: Buffer, sizes: number[], digest: Digest): { files: Buffer[]; digests: Digest[] } {
+  let end = 0;
+  const files = sizes.map((size) => {
+    end += size;
+    return content.subarray(end - size, end);
+  });
+  if (end !== content.length) throw violation('a pack does not have the size of its files');
+  const digests = files.map(digestOf);
+  if (packDigest(digests) !== digest) throw mismatch('a pack of files');
+  return { files, digests };
+}
+
+export function mismatch(what: string): HsendError {
+  return new HsendError('DAMAGED', `damaged data: ${what} does not match its SHA-256 checksum`);
 }

@@ -3,7 +3,8 @@ import type { Hash } from 'node:crypto';
 import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync, readFileSync } from 'node:fs';
 import { type Digest, digestOf, hashPrefix } from '../../common/digest.js';
 import type { Path } from '../../common/names.js';
-import { attempt, isUnchanged } from '../../common/system.js';
+import { isUnchanged, type Stamp, toStamp } from '../../common/stamp.js';
+import { attempt } from '../../common/system.js';
 import { inBackground } from '../../common/waiting.js';
 import type { TransferContext } from '../store.js';
 
@@ -13,7 +14,7 @@ const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 /** A file's digest, which holds as long as `stat` does. */
 export interface Reading {
-  stat: BigIntStats;
+  stat: Stamp;
   digest: Digest;
 }
 
@@ -52,7 +53,7 @@ export class Comparer {
       const reading = await ((tries === 0 && ahead) || this.#read(path, size));
       const now = reading && attempt(() => lstatSync(path, { bigint: true }));
       if (!reading || !now) return undefined;
-      if (isUnchanged(reading.stat, now)) return reading.digest === digest ? now : undefined;
+      if (isUnchanged(reading.stat, toStamp(now))) return reading.digest === digest ? now : undefined;
     }
     return undefined;
   }
@@ -64,8 +65,8 @@ export class Comparer {
 
   #read(path: Path, size: number): Promise<Reading | undefined> {
     return this.#withFile(path, async (fd) => {
-      const stat = fstatSync(fd, { bigint: true });
-      if (!stat.isFile() || stat.size !== BigInt(size)) return undefined;
+      const stat = fstatSync(fd);
+      if (!stat.isFile() || stat.size !== size) return undefined;
       if (size <= SMALL_FILE) return { stat, digest: digestOf(readFileSync(fd)) };
       return { stat, digest: (await hashPrefix(fd, size, (count) => this.#context.checked(count))).digest('hex') };
     });

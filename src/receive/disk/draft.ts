@@ -10,40 +10,56 @@ import {
   write,
   writeSync,
 } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/names.js';
-import { attempt } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
-import { toTime, whereSupported } from './metadata.js';
+import { type KeptModes, toTime, whereSupported } from './metadata.js';
 
 const HOLE = Buffer.alloc(4096);
+// With no core to spare, handing a write to the thread pool costs more than it gains. It is still handed over until
+// the disk has shown itself quick, and after any slow write, so that a slow disk does not hold up other connections.
+const FEW_CORES = availableParallelism() <= 2;
+const QUICK_WRITES = 8;
+const QUICK_MS = 20;
 const writeAsync = promisify(write);
 const fsyncAsync = promisify(fsync);
 
 /** A working file that is open for writing. */
 export class Draft {
   readonly #offer: Offer;
+  readonly #hasItsMode: boolean;
   #fd: number | undefined;
   #length: number;
+  #quickWrites = 0;
 
-  /** With a `length`, the file exists and holds that much. */
-  constructor(path: Path, offer: Offer, length: number) {
+  /** With a `length`, the file exists and holds that much. With `modes`, it may have its own mode from the start. */
+  constructor(path: Path, offer: Offer, length: number, modes: KeptModes | undefined) {
+    const { metadata } = offer;
     this.#offer = offer;
     this.#length = length;
     const flags = constants.O_WRONLY | (length > 0 ? constants.O_NOFOLLOW : constants.O_CREAT | constants.O_EXCL);
-    // Private until it has its own mode. Content that brings none gets the usual one.
-    this.#fd = openSync(path, flags, offer.metadata ? 0o600 : 0o666);
+    // Content that brings no mode gets the usual one. Other content is private until it is whole.
+    const mode = !metadata ? 0o666 : modes ? metadata.mode : 0o600;
+    const fd = openSync(path, flags, mode);
+    this.#fd = fd;
+    this.#hasItsMode = modes?.has(mode, () => fstatSync(fd)) ?? false;
   }
 
   async write(bytes: Buffer): Promise<void> {
+    const fd = this.#fd as number;
+    const inline = FEW_CORES && this.#quickWrites >= QUICK_WRITES;
+    const began = performance.now();
     for (const [start, end] of this.#offer.sparse ? dataRanges(bytes, this.#length) : [[0, bytes.length]]) {
       for (let at = start; at < end; ) {
-        at += (await writeAsync(this.#fd as number, bytes, at, end - at, this.#length + at)).bytesWritten;
+        const range = [at, end - at, this.#length + at] as const;
+        at += inline ? writeSync(fd, bytes, ...range) : (await writeAsync(fd, bytes, ...range)).bytesWritten;
       }
     }
+    this.#quickWrites = performance.now() - began < QUICK_MS ? this.#quickWrites + 1 : 0;
     this.#length += bytes.length;
-    if (this.#offer.sparse) ftruncateSync(this.#fd as number, this.#length);
+    if (this.#offer.sparse) ftruncateSync(fd, this.#length);
   }
 
   /** For a small file, where a trip to the thread pool costs more than the write. */
@@ -59,23 +75,24 @@ export class Draft {
     throw new HsendError('WRITE_FAILED', 'another program changed its working file');
   }
 
-  /** Sets the mode and time, and closes. Some file systems report a failed write only here. */
-  async finish(sync: boolean): Promise<void> {
+  /** Sets the mode and time. */
+  stamp(): void {
     const fd = this.#fd as number;
     const { metadata } = this.#offer;
-    if (metadata) {
-      whereSupported(() => fchmodSync(fd, metadata.mode));
-      whereSupported(() => futimesSync(fd, Date.now() / 1000, toTime(metadata)));
-    }
-    if (sync) await fsyncAsync(fd);
-    this.#fd = undefined;
-    closeSync(fd);
+    if (!metadata) return;
+    if (!this.#hasItsMode) whereSupported(() => fchmodSync(fd, metadata.mode));
+    whereSupported(() => futimesSync(fd, Date.now() / 1000, toTime(metadata)));
   }
 
-  abandon(): void {
+  sync(): Promise<void> {
+    return fsyncAsync(this.#fd as number);
+  }
+
+  /** Some file systems report a failed write only here. */
+  close(): void {
     const fd = this.#fd;
     this.#fd = undefined;
-    if (fd !== undefined) attempt(() => closeSync(fd));
+    if (fd !== undefined) closeSync(fd);
   }
 }
 

@@ -8,12 +8,13 @@ import type { Metadata, Offer, Outcome } from '../../wire/offers.js';
 import { foldName, respellings, splitName } from '../names.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Destination } from './destination.js';
-import { allowedMode, setTime, syncFolder, whereSupported } from './metadata.js';
+import { allowedMode, KeptModes, setTime, syncFolder, whereSupported } from './metadata.js';
 
 // Memory for folders that await their final mode and time: some 150,000 with usual names.
 const MAX_WEIGHT = 32 * 1024 * 1024;
 const WEIGHT_OF_ENTRY = 160;
 const OWNER_ALL = 0o700;
+const MAY_BE_MISSING = { throwIfNoEntry: false } as const;
 const SPECIAL_BITS = 0o7000;
 
 interface Unsealed {
@@ -27,6 +28,7 @@ export class Folders {
   readonly #unsealed = new Map<ByteString, Unsealed>();
   /** Folders seen to be real ones since `forget`. No sender can replace a folder, but a local user can. */
   readonly #checked = new Set<ByteString>();
+  readonly #modes = new KeptModes();
   #listing: { folder: ByteString; names: Set<ByteString> } | undefined;
   #weight = 0;
 
@@ -48,7 +50,10 @@ export class Folders {
     const [parent] = splitName(name);
     if (parent === '' || this.#checked.has(parent)) return;
     this.prepareParents(parent);
-    const stat = this.look(parent) ?? this.#make(parent, 0o777);
+    const isOurs = this.#unsealed.has(parent);
+    const stat =
+      (isOurs ? lstatSync(this.#destination.path(parent), MAY_BE_MISSING) : this.look(parent)) ??
+      this.#make(parent, 0o777);
     if (stat?.isSymbolicLink())
       throw new HsendError('FORBIDDEN', `${showName(parent)} is a link, and nothing is written through one`);
     if (stat && !stat.isDirectory()) throw new HsendError('CONFLICT', `${showName(parent)} is not a folder`);
@@ -78,23 +83,24 @@ export class Folders {
   offer({ name, metadata }: Offer): Outcome {
     const { onConflict, mayWidenModes } = this.#destination;
     const path = this.#destination.path(name);
-    let existing = this.#make(name, metadata ? OWNER_ALL : 0o777);
+    // It must stay writable until its content has come.
+    const firstMode = metadata ? metadata.mode | OWNER_ALL : 0o777;
+    let existing = this.#make(name, firstMode);
     if (existing && !existing.isDirectory()) {
       if (onConflict === 'skip') return SKIPPED;
       if (onConflict !== 'overwrite') throw new HsendError('CONFLICT', 'something that is not a folder has that name');
       unlinkSync(path);
-      existing = this.#make(name, OWNER_ALL);
+      existing = this.#make(name, firstMode);
       if (existing) throw new HsendError('CONFLICT', 'another transfer took that name first');
     }
     let final = metadata;
-    if (metadata) {
-      const kept =
-        existing && (Number(existing.mode) & SPECIAL_BITS) | allowedMode(metadata.mode, existing, mayWidenModes);
-      final = { ...metadata, mode: kept ?? metadata.mode };
-      // It must stay writable until its content has come.
-      const { mode } = final;
-      if (!existing || (Number(existing.mode) & 0o7777) !== (mode | OWNER_ALL))
+    if (metadata && existing) {
+      const mode = (Number(existing.mode) & SPECIAL_BITS) | allowedMode(metadata.mode, existing, mayWidenModes);
+      final = { ...metadata, mode };
+      if ((Number(existing.mode) & 0o7777) !== (mode | OWNER_ALL))
         whereSupported(() => chmodSync(path, mode | OWNER_ALL));
+    } else if (metadata && !(this.hasFreshParent(name) && this.#modes.has(firstMode, () => lstatSync(path)))) {
+      whereSupported(() => chmodSync(path, firstMode));
     }
     if (!this.#unsealed.has(name)) this.#weight += name.length + WEIGHT_OF_ENTRY;
     this.#unsealed.set(name, { metadata: final, fresh: !existing });
@@ -124,9 +130,9 @@ export class Folders {
     this.#unsealed.delete(name);
     this.#weight -= name.length + WEIGHT_OF_ENTRY;
     attempt(() => {
-      if (!metadata || !lstatSync(path).isDirectory()) return;
+      if (!metadata) return;
       setTime(path, metadata);
-      if ((metadata.mode & OWNER_ALL) !== OWNER_ALL) chmodSync(path, metadata.mode);
+      if ((metadata.mode & OWNER_ALL) !== OWNER_ALL && lstatSync(path).isDirectory()) chmodSync(path, metadata.mode);
     });
   }
 

@@ -14,6 +14,17 @@ export function whereSupported(change: () => void): void {
   }
 }
 
+/** Learns which modes the umask lets through unchanged, to save a chmod on each later entry. */
+export class KeptModes {
+  readonly #kept = new Map<number, boolean>();
+
+  /** `look` gives the stat of an entry that was just made with `mode`. */
+  has(mode: number, look: () => { mode: number }): boolean {
+    if (!this.#kept.has(mode)) this.#kept.set(mode, (look().mode & 0o7777) === mode);
+    return this.#kept.get(mode) as boolean;
+  }
+}
+
 /** For `utimes`, which cuts down to microseconds and reads a negative number, but not a string, as "now". */
 export function toTime({ seconds, nanoseconds }: Metadata): number | string {
   const time = seconds + (Math.floor(nanoseconds / 1000) + (seconds < 0 ? -0.25 : 0.25)) / 1e6;

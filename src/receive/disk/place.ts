@@ -8,7 +8,7 @@ import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import { numberedName, splitName } from '../names.js';
-import { SKIPPED } from '../store.js';
+import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
 import type { Folders } from './folders.js';
@@ -36,9 +36,14 @@ export class Placer {
     this.#comparer = comparer;
   }
 
-  /** Moves `file`, a closed working file, to the offer's name. If it is not needed, it stays where it is. */
-  async file(offer: Offer, file: string, size: number, digest: Digest): Promise<Outcome> {
-    const source = this.#destination.working.path(file);
+  /** The usual case, without a wait. Undefined if `file` is needed to sort it out. */
+  ifFree({ name }: Offer, source: Path): Outcome | undefined {
+    this.#folders.prepareParents(name);
+    return attempt(() => moveUnlessTaken(source, this.#destination.path(name))) ? STORED : undefined;
+  }
+
+  /** Moves `source`, a closed working file, to the offer's name. If it is not needed, it stays where it is. */
+  async file(offer: Offer, source: Path, size: number, digest: Digest): Promise<Outcome> {
     try {
       return await this.#place(offer, this.#mover(source, size, digest));
     } catch (error) {

@@ -8,8 +8,9 @@ import { SKIPPED, type Step, type Store, type TransferContext } from '../store.j
 import { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
+import { KeptModes } from './metadata.js';
 import { Placer } from './place.js';
-import { DiskUpload, isResumable, versionOf } from './upload.js';
+import { DiskUpload, isResumable, type Tools, versionOf } from './upload.js';
 import { keyOf } from './working.js';
 
 /** Under `rename`, how many numbered names are looked at for a copy that is already here. */
@@ -20,12 +21,14 @@ export class DiskStore implements Store {
   readonly #folders: Folders;
   readonly #comparer: Comparer;
   readonly #placer: Placer;
+  readonly #tools: Tools;
 
   constructor(destination: Destination, context: TransferContext) {
     this.#destination = destination;
     this.#folders = new Folders(destination);
     this.#comparer = new Comparer(context);
     this.#placer = new Placer(destination, this.#folders, this.#comparer);
+    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, modes: new KeptModes() };
   }
 
   offer(offer: Offer): Step | Promise<Step> {
@@ -103,10 +106,6 @@ export class DiskStore implements Store {
   }
 
   #upload(offer: Offer): Step {
-    return new DiskUpload(offer, {
-      destination: this.#destination,
-      comparer: this.#comparer,
-      placer: this.#placer,
-    }).start();
+    return new DiskUpload(offer, this.#tools).start();
   }
 }

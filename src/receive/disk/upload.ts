@@ -3,6 +3,7 @@ import type { Hash } from 'node:crypto';
 import { chmodSync, constants, lstatSync, truncateSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import type { Digest } from '../../common/digest.js';
+import type { Path } from '../../common/names.js';
 import { attempt } from '../../common/system.js';
 import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
@@ -10,6 +11,7 @@ import type { Challenge, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
 import { Draft } from './draft.js';
+import type { KeptModes } from './metadata.js';
 import type { Placer } from './place.js';
 import { type Foreign, keyOf, type WorkingFiles } from './working.js';
 
@@ -20,6 +22,7 @@ export interface Tools {
   destination: Destination;
   comparer: Comparer;
   placer: Placer;
+  modes: KeptModes;
 }
 
 export function isResumable({ size }: Offer): boolean {
@@ -40,7 +43,7 @@ export class DiskUpload implements Upload {
   readonly #working: WorkingFiles;
   readonly #key: string | undefined;
   readonly #file: string;
-  readonly #began = Date.now();
+  readonly #began: number = Date.now();
   #draft: Draft | undefined;
   #copied: Foreign | undefined;
 
@@ -73,8 +76,7 @@ export class DiskUpload implements Upload {
         if (foreign && isHashOf(hash, digest)) hash = await this.#copy(foreign);
         if (isHashOf(hash, digest)) {
           // A receiver that died at the last moment may have left it read-only.
-          const path = working.path(this.#file);
-          attempt(() => chmodSync(path, lstatSync(path).mode | 0o600));
+          attempt(() => chmodSync(this.#path, lstatSync(this.#path).mode | 0o600));
           this.offset = length;
           this.hash = hash;
           this.#copied = foreign;
@@ -91,31 +93,42 @@ export class DiskUpload implements Upload {
     return this.#open().write(bytes);
   }
 
-  put(bytes: Buffer, digest: Digest): Promise<Outcome> {
-    this.#open().writeSync(bytes);
-    return this.#place(bytes.length, digest);
+  put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome> {
+    const { destination, placer } = this.#tools;
+    const draft = this.#open(true);
+    draft.writeSync(bytes);
+    if (destination.fsync || this.#key) return this.finish(bytes.length, digest);
+    draft.stamp();
+    draft.close();
+    return placer.ifFree(this.#offer, this.#path) ?? this.#place(bytes.length, digest);
   }
 
-  finish(size: number, digest: Digest): Promise<Outcome> {
-    this.#open().checkLength();
+  async finish(size: number, digest: Digest): Promise<Outcome> {
+    const draft = this.#open();
+    draft.checkLength();
+    draft.stamp();
+    if (this.#tools.destination.fsync) await draft.sync();
+    draft.close();
     return this.#place(size, digest);
   }
 
   release(_error: HsendError, keep: boolean): void {
-    this.#draft?.abandon();
+    attempt(() => this.#draft?.close());
     if (this.#key && keep && !this.#overtaken()) this.#working.rest(this.#key, this.#file);
     else this.#remove();
   }
 
-  #open(): Draft {
-    this.#draft ??= new Draft(this.#working.path(this.#file), this.#offer, this.offset);
+  #open(verified: boolean = false): Draft {
+    this.#draft ??= new Draft(this.#path, this.#offer, this.offset, verified ? this.#tools.modes : undefined);
     return this.#draft;
   }
 
+  get #path(): Path {
+    return this.#working.path(this.#file);
+  }
+
   async #place(size: number, digest: Digest): Promise<Outcome> {
-    const { destination, placer } = this.#tools;
-    await this.#open().finish(destination.fsync);
-    const outcome = await placer.file(this.#offer, this.#file, size, digest);
+    const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest);
     if (this.#key || outcome.verdict !== 'stored') this.#remove();
     if (this.#key) this.#working.completed(this.#key, versionOf(this.#offer), this.#copied);
     return outcome;
@@ -134,7 +147,7 @@ export class DiskUpload implements Upload {
 
   /** The result is the hash of our copy, since the original is not ours to keep still. */
   async #copy({ file, length }: Foreign): Promise<Hash | undefined> {
-    const path = this.#working.path(this.#file);
+    const path = this.#path;
     try {
       await copyFile(this.#working.path(file), path, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
       truncateSync(path, length);
