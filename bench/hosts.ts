@@ -29,7 +29,12 @@ export interface Contender {
   send(address: string, path: string): string[];
 }
 
-export function hsend(name: string, flags: string[] = [], node: string = process.execPath, env?: NodeJS.ProcessEnv): Contender {
+export function hsend(
+  name: string,
+  flags: string[] = [],
+  node: string = process.execPath,
+  env?: NodeJS.ProcessEnv,
+): Contender {
   return {
     name,
     needs: [node],
@@ -46,7 +51,8 @@ function tar(name: string, level?: number): Contender {
     name,
     needs: ['tar', 'socat', ...(level ? ['zstd'] : [])],
     receive: (folder) => shell(`${SOCAT} TCP-LISTEN:${PORT},reuseaddr - | ${unpack} tar x -C "$0"`, folder),
-    send: (address, path) => shell(`tar c -C "$0" "$1" | ${pack} ${SOCAT} - TCP:${address}:${PORT}`, dirname(path), basename(path)),
+    send: (address, path) =>
+      shell(`tar c -C "$0" "$1" | ${pack} ${SOCAT} - TCP:${address}:${PORT}`, dirname(path), basename(path)),
   };
 }
 
@@ -56,19 +62,30 @@ function rsync(name: string, flags: string): Contender {
     needs: ['rsync'],
     isDaemon: true,
     receive: (folder) => {
-      writeFileSync(`${folder}.conf`, `uid = 0\ngid = 0\nuse chroot = no\nreverse lookup = no\n[in]\npath = ${folder}\nread only = no\n`);
+      writeFileSync(
+        `${folder}.conf`,
+        `uid = 0\ngid = 0\nuse chroot = no\nreverse lookup = no\n[in]\npath = ${folder}\nread only = no\n`,
+      );
       return ['rsync', '--daemon', '--no-detach', `--port=${PORT}`, `--config=${folder}.conf`];
     },
     send: (address, path) => ['rsync', flags, path, `rsync://${address}:${PORT}/in/`],
   };
 }
 
-export const PEERS: Contender[] = [tar('tar'), tar('zstd -1', 1), tar('zstd -3', 3), rsync('rsync', '-a'), rsync('rsync -z', '-az')];
+export const PEERS: Contender[] = [
+  tar('tar'),
+  tar('zstd -1', 1),
+  tar('zstd -3', 3),
+  rsync('rsync', '-a'),
+  rsync('rsync -z', '-az'),
+];
 
 export async function withHosts<T>(rate: string, work: (hosts: Hosts) => Promise<T>): Promise<T> {
   const script = fileURLToPath(new URL('two-hosts', import.meta.url));
   // The hosts last until this shell's input ends.
-  const holder = start(['bash', script, rate, 'sh', '-c', 'echo $SENDER_NS $RECEIVER_NS $RECEIVER_IP; cat'], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const holder = start(['bash', script, rate, 'sh', '-c', 'echo $SENDER_NS $RECEIVER_NS $RECEIVER_IP; cat'], {
+    stdio: ['pipe', 'pipe', 'inherit'],
+  });
   const ended = succeeded(holder);
   try {
     const [line] = (await Promise.race([once(holder.stdout as NodeJS.ReadableStream, 'data'), ended])) as [Buffer];
@@ -81,11 +98,17 @@ export async function withHosts<T>(rate: string, work: (hosts: Hosts) => Promise
 }
 
 /** One timed transfer of `path` into a new folder under `scratch`, with the copy compared afterwards. */
-export async function runOnce(hosts: Hosts, contender: Contender, path: string, scratch: string): Promise<{ seconds: number; wireBytes: number }> {
+export async function runOnce(
+  hosts: Hosts,
+  contender: Contender,
+  path: string,
+  scratch: string,
+): Promise<{ seconds: number; wireBytes: number }> {
   const folder = join(scratch, 'copy');
   mkdirSync(folder);
   execFileSync('sync');
-  const on = (host: string, command: string[]): ChildProcess => start(['ip', 'netns', 'exec', host, ...command], { env: { ...PLAIN_ENV, ...contender.env } });
+  const on = (host: string, command: string[]): ChildProcess =>
+    start(['ip', 'netns', 'exec', host, ...command], { env: { ...PLAIN_ENV, ...contender.env } });
   const receiver = on(hosts.receiver, contender.receive(folder));
   try {
     while (execFileSync('ss', ['-N', hosts.receiver, '-Hltn']).length === 0) {
@@ -107,5 +130,6 @@ export async function runOnce(hosts: Hosts, contender: Contender, path: string, 
 }
 
 function bytesSent({ sender }: Hosts): number {
-  return JSON.parse(execFileSync('ip', ['-n', sender, '-s', '-j', 'link', 'show', 'wire'], { encoding: 'utf8' }))[0].stats64.tx.bytes;
+  return JSON.parse(execFileSync('ip', ['-n', sender, '-s', '-j', 'link', 'show', 'wire'], { encoding: 'utf8' }))[0]
+    .stats64.tx.bytes;
 }

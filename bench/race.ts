@@ -51,7 +51,10 @@ function courses(corpus: Buffer): Course[] {
 }
 
 function fetchTree(folder: string): void {
-  const tarball = execFileSync('npm', ['pack', '--silent', TREE_PACKAGE], { cwd: join(folder, '..'), encoding: 'utf8' });
+  const tarball = execFileSync('npm', ['pack', '--silent', TREE_PACKAGE], {
+    cwd: join(folder, '..'),
+    encoding: 'utf8',
+  });
   execFileSync('tar', ['xzf', join(folder, '..', tarball.trim()), '-C', folder, '--strip-components=1']);
 }
 
@@ -65,7 +68,15 @@ export async function benchRace(options: RaceOptions): Promise<void> {
     hsend('hsend'),
     hsend('--codec huffman', ['--codec', 'huffman']),
     hsend('with a secret', [], undefined, { HSEND_SECRET: 'benchmark' }),
-    ...(otherNode ? [hsend(`on Node ${execFileSync(otherNode, ['-p', 'parseInt(process.versions.node, 10)'])}`.trim(), [], otherNode)] : []),
+    ...(otherNode
+      ? [
+          hsend(
+            `on Node ${execFileSync(otherNode, ['-p', 'parseInt(process.versions.node, 10)'])}`.trim(),
+            [],
+            otherNode,
+          ),
+        ]
+      : []),
   ];
   const field = [...ours, ...PEERS].filter(({ name }) => options.contenders?.test(name) ?? true);
   const results: RaceResult[] = [];
@@ -73,9 +84,15 @@ export async function benchRace(options: RaceOptions): Promise<void> {
   printHead('Link', 'Data', ...field.map(({ name }) => name), 'hsend over the fastest peer', 'Target');
   for (const course of courses(readCorpus(options.corpus))) {
     if (options.rows && !options.rows.test(`${course.link} ${course.data}`)) continue;
-    const times = await race(course, field.filter(({ needs }) => needs.every(isInstalled)), options.rounds);
+    const times = await race(
+      course,
+      field.filter(({ needs }) => needs.every(isInstalled)),
+      options.rounds,
+    );
     const cells = field.map(({ name }) => times.find((time) => time.name === name));
-    const rivals = times.filter(({ name }) => PEERS.some((peer) => peer.name === name) && (course.against?.test(name) ?? true));
+    const rivals = times.filter(
+      ({ name }) => PEERS.some((peer) => peer.name === name) && (course.against?.test(name) ?? true),
+    );
     const [best] = rivals.toSorted((a, b) => a.seconds - b.seconds);
     const own = times.find(({ name }) => name === 'hsend');
     printRow(
@@ -85,13 +102,22 @@ export async function benchRace(options: RaceOptions): Promise<void> {
       best && own ? `${(own.seconds / best.seconds).toFixed(2)} of ${best.name}` : 'missing',
       course.target?.toFixed(2) ?? 'none',
     );
-    const charted = times.filter(({ name }) => name.startsWith('on Node') || !ours.slice(1).some((variant) => variant.name === name));
-    results.push({ title: `${course.link}: ${course.data}`, times: charted.map((time) => ({ ...time, ours: ours.some(({ name }) => name === time.name) })) });
+    const charted = times.filter(
+      ({ name }) => name.startsWith('on Node') || !ours.slice(1).some((variant) => variant.name === name),
+    );
+    results.push({
+      title: `${course.link}: ${course.data}`,
+      times: charted.map((time) => ({ ...time, ours: ours.some(({ name }) => name === time.name) })),
+    });
   }
   if (options.chart) writeFileSync(options.chart, drawChart(results));
 }
 
-function race(course: Course, field: Contender[], rounds: number): Promise<{ name: string; seconds: number; wireBytes: number }[]> {
+function race(
+  course: Course,
+  field: Contender[],
+  rounds: number,
+): Promise<{ name: string; seconds: number; wireBytes: number }[]> {
   return withScratch((scratch) =>
     withHosts(course.rate, async (hosts) => {
       const data = join(scratch, 'data');

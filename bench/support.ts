@@ -22,7 +22,8 @@ export function start([program, ...args]: string[], options: SpawnOptions = {}):
 
 export async function succeeded(child: ChildProcess): Promise<void> {
   if (child.exitCode === null && child.signalCode === null) await once(child, 'exit');
-  if (child.exitCode !== 0) throw new Error(`${child.spawnargs.join(' ')} exited with ${child.exitCode ?? child.signalCode}`);
+  if (child.exitCode !== 0)
+    throw new Error(`${child.spawnargs.join(' ')} exited with ${child.exitCode ?? child.signalCode}`);
 }
 
 export async function withScratch<T>(work: (folder: string) => Promise<T>): Promise<T> {
@@ -36,7 +37,9 @@ export async function withScratch<T>(work: (folder: string) => Promise<T>): Prom
 
 /** The files of `folder`, end to end. */
 export function readCorpus(folder: string): Buffer {
-  const paths = readdirSync(folder).sort().map((name) => join(folder, name));
+  const paths = readdirSync(folder)
+    .sort()
+    .map((name) => join(folder, name));
   const corpus = Buffer.concat(paths.filter((path) => statSync(path).isFile()).map((path) => readFileSync(path)));
   if (corpus.length === 0) throw new Error(`${folder} has no files to measure`);
   return corpus;
