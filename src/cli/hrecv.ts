@@ -6,6 +6,7 @@ import { listen } from '../receive/index.js';
 import { CONFLICT_POLICIES, type ListenOptions } from '../receive/options.js';
 import { collect, newCommand, parseNumber, runCommand } from './command.js';
 import { addSharedFlags, Reporter, type SharedFlags } from './reporter.js';
+import { standardOutput } from './stdout.js';
 
 type Flags = SharedFlags & Omit<ListenOptions, 'stdout' | 'allow'> & { stdout?: boolean; allow?: string[] };
 
@@ -66,7 +67,7 @@ async function main(signal: AbortSignal): Promise<number> {
     ...flags,
     port: command.processedArgs[0],
     bind: flags.bind ?? 'any',
-    stdout: flags.stdout ? process.stdout : undefined,
+    stdout: flags.stdout ? standardOutput() : undefined,
     secret: flags.pair || flags.secretFile !== undefined ? undefined : process.env.HSEND_SECRET,
     signal,
     onEvent: (event) => {

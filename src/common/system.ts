@@ -1,4 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
+import { HsendError } from '../errors.js';
 
 /** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
 export function systemCode(error: unknown): string | undefined {
@@ -10,6 +11,13 @@ export function systemReason(error: unknown): string {
   const known = getSystemErrorMap().get((error as NodeJS.ErrnoException | undefined)?.errno ?? 0);
   if (known) return `${known[1]} (${known[0]})`;
   return error instanceof Error ? error.message : String(error);
+}
+
+/** The error for a failed write to standard output, or to a stream in its place. */
+export function outputFailure(cause: unknown): HsendError {
+  return ['EPIPE', 'EOF', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(systemCode(cause) ?? '')
+    ? new HsendError('OUTPUT_CLOSED', 'the reader of its output stopped before the end', { cause })
+    : new HsendError('WRITE_FAILED', `cannot write the output: ${systemReason(cause)}`, { cause });
 }
 
 /** For clean-up and other calls whose failure changes nothing: the result, or undefined if the system refused. */

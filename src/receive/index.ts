@@ -228,7 +228,8 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
   #openStore(context: TransferContext): Store {
     const { onFile, stdout } = this.#options;
     if (onFile) return handlerStore(onFile, context);
-    return stdout ? outputStore(stdout, context) : new DiskStore(this.#destination as Destination, context);
+    if (stdout) return outputStore(stdout, this.#settings.fsync, context);
+    return new DiskStore(this.#destination as Destination, context);
   }
 
   #report(event: HsendEvent): void {

@@ -1,8 +1,10 @@
 // The stores that need no disk: a callback for each file, or one stream for one file.
+import { fstatSync, fsync } from 'node:fs';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { printable } from '../common/names.js';
-import { systemCode, systemReason } from '../common/system.js';
+import { outputFailure, systemReason } from '../common/system.js';
 import { inBackground, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { nameFields } from '../tally.js';
@@ -120,11 +122,13 @@ export function handlerStore(handler: FileHandler, context: TransferContext): St
 
 class OutputUpload extends StreamUpload {
   readonly #output: Writable;
+  readonly #sync: boolean;
   readonly #signal: AbortSignal;
 
-  constructor(output: Writable, signal: AbortSignal) {
+  constructor(output: Writable, sync: boolean, signal: AbortSignal) {
     super();
     this.#output = output;
+    this.#sync = sync;
     this.#signal = signal;
   }
 
@@ -133,13 +137,18 @@ class OutputUpload extends StreamUpload {
       await orAbort(writeCopy(this.#output, bytes), this.#signal);
     } catch (cause) {
       this.#signal.throwIfAborted();
-      const closed = ['EPIPE', 'EOF', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(systemCode(cause) ?? '');
-      if (closed) throw new HsendError('OUTPUT_CLOSED', 'the reader of its output stopped before the end', { cause });
-      throw new HsendError('WRITE_FAILED', `cannot write the output: ${systemReason(cause)}`, { cause });
+      throw outputFailure(cause);
     }
   }
 
   async finish(): Promise<Outcome> {
+    const { fd } = this.#output as { fd?: unknown };
+    if (this.#sync && typeof fd === 'number') {
+      await promisify(fsync)(fd).catch((cause) => {
+        // A pipe or a terminal has nothing to sync.
+        if (fstatSync(fd).isFile() || fstatSync(fd).isBlockDevice()) throw outputFailure(cause);
+      });
+    }
     return STORED;
   }
 
@@ -148,7 +157,7 @@ class OutputUpload extends StreamUpload {
   }
 }
 
-export function outputStore(output: Writable, context: TransferContext): Store {
+export function outputStore(output: Writable, sync: boolean, context: TransferContext): Store {
   let offers = 0;
   return streamStore((offer) => {
     const fault = pathFault(offer.name);
@@ -159,7 +168,7 @@ export function outputStore(output: Writable, context: TransferContext): Store {
       );
     }
     if (fault) throw new HsendError('BAD_NAME', fault);
-    return new OutputUpload(output, context.signal);
+    return new OutputUpload(output, sync, context.signal);
   });
 }
 
