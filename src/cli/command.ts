@@ -1,5 +1,6 @@
 // What the three commands share: argument errors, signals and the exit code.
-import { readFileSync } from 'node:fs';
+import { fstatSync, readFileSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { printable, toByteString } from '../common/names.js';
 import { usage } from '../common/options.js';
@@ -33,10 +34,11 @@ export async function runCommand(
 ): Promise<void> {
   const stop = new AbortController();
   let signalCode: number | undefined;
+  // Node undoes nohup's protection at start, so it is given back here: nohup leaves a command no terminal.
+  const hadTerminal = [0, 1, 2].some((fd) => isatty(fd));
   for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
-    // Under nohup there is no terminal, and a handler would undo its protection.
-    if (signal === 'SIGHUP' && !process.stderr.isTTY) continue;
     process.on(signal, () => {
+      if (signal === 'SIGHUP' && !hadTerminal && !readsPipe()) return;
       if (signalCode !== undefined) process.exit(signalCode);
       signalCode = process.exitCode = code;
       setTimeout(() => process.exit(code), SIGNAL_GRACE_MS).unref();
@@ -57,6 +59,12 @@ export async function runCommand(
     return error.exitCode;
   });
   process.exitCode = signalCode ?? code;
+}
+
+/** A hang-up may have killed the writer, and then the end of the pipe is not the end of the content. */
+function readsPipe(): boolean {
+  const stat = fstatSync(0);
+  return stat.isFIFO() || stat.isSocket();
 }
 
 export function parseNumber(text: string): number {
