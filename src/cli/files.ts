@@ -23,6 +23,7 @@ import { isUnchanged, toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { standardInput } from './stdin.js';
+import { standardOutput } from './stdout.js';
 
 export interface Input {
   /** For messages. */
@@ -77,41 +78,41 @@ export function openInput(path: ByteString | undefined): Input {
   };
 }
 
-/** Runs `fill` on a stream to `path`, or to standard output. If it fails, no file is left and none is changed. */
-export async function writeOutput(
-  path: ByteString | undefined,
-  input: Input,
-  force: boolean,
-  fill: (output: Writable) => Promise<void>,
-): Promise<void> {
+export interface OutputFile {
+  path: ByteString;
+  /** Of the input, whose mode and time it takes. */
+  like: BigIntStats | undefined;
+  force: boolean;
+}
+
+type Fill = (output: Writable) => Promise<void>;
+
+/** Runs `fill` on a stream to `file`, or to standard output. If it fails, no file is left and none is changed. */
+export async function writeOutput(file: OutputFile | undefined, fill: Fill): Promise<void> {
   try {
-    if (path === undefined) return await fill(process.stdout);
+    if (!file) return await fill(standardOutput());
+    const { path, like, force } = file;
     const target = attempt(() => statSync(toPath(path), { bigint: true }));
     if (target?.isDirectory()) throw usage(`${showName(path)} is a folder; give -o the name of a file`);
     // Such as /dev/null, which must be written to and not replaced.
     if (target && (!target.isFile() || path === '/dev/stdout'))
       return await fill(createWriteStream(toPath(path), { flags: 'a' }));
-    const source = input.stat ?? fstatSync(0, { bigint: true });
+    const source = like ?? fstatSync(0, { bigint: true });
     if (target?.ino === source.ino && target.dev === source.dev)
       throw usage(`${showName(path)} is the input, which is always kept`);
     if (!force && lstatSync(toPath(path), { throwIfNoEntry: false })) throw exists(path);
-    await writeFile(path, input.stat, force, fill);
+    await writeFile(file, fill);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
     const code = systemCode(error) === 'EPIPE' ? 'OUTPUT_CLOSED' : 'WRITE_FAILED';
     throw new HsendError(
       code,
-      `cannot write ${path === undefined ? 'standard output' : showName(path)}: ${systemReason(error)}`,
+      `cannot write ${file ? showName(file.path) : 'standard output'}: ${systemReason(error)}`,
     );
   }
 }
 
-async function writeFile(
-  path: ByteString,
-  like: BigIntStats | undefined,
-  force: boolean,
-  fill: (output: Writable) => Promise<void>,
-): Promise<void> {
+async function writeFile({ path, like, force }: OutputFile, fill: Fill): Promise<void> {
   const temporary = toPath(join(dirname(path), `.huff-${randomBytes(6).toString('hex')}.tmp`));
   const fd = openSync(temporary, 'wx', like ? 0o600 : 0o666);
   try {

@@ -104,7 +104,8 @@ function convert(
         yield piece;
       }
     }
-    await writeOutput(output, input, flags.force ?? false, (stream) => {
+    const target = output === undefined ? output : { path: output, like: input.stat, force: flags.force ?? false };
+    await writeOutput(target, (stream) => {
       const done = pipeline(counted, coder, stream);
       coder.on('data', (piece: Buffer) => (written += piece.length));
       return orAbort(done, signal).finally(() => coder.destroy());
@@ -145,10 +146,14 @@ async function explainInput(input: Input, block: number | undefined, signal: Abo
   throw usage(`there is no block ${block}: ${input.label} has ${count}`);
 }
 
+function print(text: Iterable<string> | AsyncIterable<string>, signal: AbortSignal): Promise<void> {
+  return writeOutput(undefined, (stream) => orAbort(pipeline(text, stream), signal));
+}
+
 async function showExplanation(file: string | undefined, flags: ExplainFlags, signal: AbortSignal): Promise<void> {
-  const show = (explanation: Explanation): void => {
+  const show = (explanation: Explanation): Promise<void> => {
     const json = flags.json && `${JSON.stringify(explanation)}\n`;
-    process.stdout.write(json || (flags.dot ? toDot(explanation) : toText(explanation, flags.steps ?? false)));
+    return print([json || (flags.dot ? toDot(explanation) : toText(explanation, flags.steps ?? false))], signal);
   };
   if ((file === undefined) === (flags.text === undefined))
     throw usage('give either a file, or "-", or --text with a string');
@@ -173,7 +178,7 @@ function showFrames(file: string, signal: AbortSignal): Promise<void> {
         failure = error;
       }
     }
-    await writeOutput(undefined, input, false, (stream) => orAbort(pipeline(lines, stream), signal));
+    await print(lines(), signal);
     if (failure) throw failure;
   });
 }

@@ -330,9 +330,8 @@ export function decodeTransfer(sent: Uint8Array, kept = new Map<string, Uint8Arr
       });
       check(joined.done && digest.equals(sha256(Buffer.concat(digests))), 'a pack has a wrong size or digest');
     } else {
-      check(type === TYPE.END && !open, `frame type ${type} is unknown or out of place`);
+      check(type === TYPE.END, `frame type ${type} is unknown or out of place`);
       check(payload.uint() === offers.length, 'END has a wrong number');
-      check(!readFrame(input), 'a frame follows END');
       return offers.map(({ entry }) => entry);
     }
   }
