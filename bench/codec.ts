@@ -1,11 +1,11 @@
 // The bare codec beside zstd's Huff0, on one thread.
 
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { decode, encode, maxEncodedLength } from '../src/huffman/index.js';
+import { listCorpus, printHead, printRow, withScratch } from './support.js';
 
 /** Each coder's best of 9 passes is taken this many times, in turns, so that both see the same machine. */
 const ROUNDS = 5;
@@ -28,42 +28,27 @@ interface Row {
 
 /** Prints a Markdown table of sizes and speeds for the files in `folder`. */
 export async function benchCodec(folder: string): Promise<void> {
-  const names = readdirSync(folder)
-    .filter((name) => statSync(join(folder, name)).isFile() && statSync(join(folder, name)).size > 0)
-    .sort();
-  if (names.length === 0) throw new Error(`${folder} has no files to measure`);
-
-  const scratch = mkdtempSync(join(tmpdir(), 'hsend-bench-'));
-  try {
+  const paths = listCorpus(folder);
+  await withScratch(async (scratch) => {
     const huff0 = buildHuff0(scratch);
-    console.log('| File | Bytes | Coded | of Huff0 | Encode MB/s | Huff0 | Ratio | Decode MB/s | Huff0 | Ratio |');
-    console.log(`|---|${'--:|'.repeat(9)}`);
-    const rows = names.map((name) => {
-      const row = measureFile(folder, name, huff0);
-      printRow(row);
+    printHead('File', 'Bytes', 'Coded', 'of Huff0', 'Encode MB/s', 'Huff0', 'Ratio', 'Decode MB/s', 'Huff0', 'Ratio');
+    const rows = paths.map((path) => {
+      const row = measureFile(path, huff0);
+      showRow(row);
       return row;
     });
-    printRow({
+    const [ours, theirs] = [rows.map((row) => row.ours), rows.flatMap((row) => row.huff0 ?? [])];
+    showRow({
       name: '**Total**',
       size: rows.reduce((size, row) => size + row.size, 0),
-      ours: combine(
-        rows.map((row) => row.ours),
-        sum,
-      ),
-      huff0: huff0
-        ? combine(
-            rows.flatMap((row) => row.huff0 ?? []),
-            sum,
-          )
-        : undefined,
+      ours: combine(ours, sum),
+      huff0: huff0 ? combine(theirs, sum) : undefined,
     });
-  } finally {
-    rmSync(scratch, { recursive: true, force: true });
-  }
+  });
 }
 
 /** Returns the program's path, or undefined if it cannot be built here. */
-function buildHuff0(scratch: string): string | undefined {
+export function buildHuff0(scratch: string): string | undefined {
   const source = fileURLToPath(new URL('huff0-bench.c', import.meta.url));
   const program = join(scratch, 'huff0-bench');
   if (spawnSync('cc', ['-O2', source, '-l:libzstd.a', '-o', program]).status === 0) return program;
@@ -71,8 +56,8 @@ function buildHuff0(scratch: string): string | undefined {
   return undefined;
 }
 
-function measureFile(folder: string, name: string, huff0: string | undefined): Row {
-  const path = join(folder, name);
+function measureFile(path: string, huff0: string | undefined): Row {
+  const name = basename(path);
   const bytes = readFileSync(path);
   const room = new Uint8Array(maxEncodedLength(bytes.length));
   const decoded = new Uint8Array(bytes.length);
@@ -99,7 +84,7 @@ function measureFile(folder: string, name: string, huff0: string | undefined): R
   };
 }
 
-function runHuff0(program: string, path: string): Result {
+export function runHuff0(program: string, path: string): Result {
   const report: Record<'bytes' | 'packed' | 'encodeMBps' | 'decodeMBps', number> = JSON.parse(
     execFileSync(program, [path], { encoding: 'utf8' }),
   );
@@ -128,20 +113,19 @@ function combine(results: Result[], merge: (a: number, b: number) => number): Re
   }));
 }
 
-function printRow({ name, size, ours, huff0 }: Row): void {
+function showRow({ name, size, ours, huff0 }: Row): void {
   const whole = (value: number): string => Math.round(value).toLocaleString('en-US');
   const speeds = (seconds: number, huff0Seconds: number | undefined): string[] => [
     whole(size / 1e6 / seconds),
     huff0Seconds === undefined ? 'missing' : whole(size / 1e6 / huff0Seconds),
     huff0Seconds === undefined ? 'missing' : (huff0Seconds / seconds).toFixed(2),
   ];
-  const cells = [
+  printRow(
     name,
     whole(size),
     whole(ours.codedLength),
     huff0 ? (ours.codedLength / huff0.codedLength).toFixed(4) : 'missing',
     ...speeds(ours.encodeSeconds, huff0?.encodeSeconds),
     ...speeds(ours.decodeSeconds, huff0?.decodeSeconds),
-  ];
-  console.log(`| ${cells.join(' | ')} |`);
+  );
 }

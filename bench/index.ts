@@ -1,7 +1,9 @@
 import { cpus } from 'node:os';
 import { Command, Option } from 'commander';
 import { benchCodec } from './codec.js';
+import { benchLoad } from './load.js';
 import { benchRace } from './race.js';
+import { benchTransfer } from './transfer.js';
 
 const command = new Command('npm run bench --')
   .description('Measures hsend beside its peers, and prints Markdown tables.')
@@ -18,6 +20,8 @@ const flags = command.opts<Omit<Parameters<typeof benchRace>[0], 'corpus'> & { o
 
 const parts: Record<string, () => Promise<void>> = {
   codec: () => benchCodec(corpus),
+  transfer: () => benchTransfer(corpus),
+  load: () => benchLoad(corpus),
   race: () => benchRace({ ...flags, corpus }),
 };
 

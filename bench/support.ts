@@ -35,14 +35,19 @@ export async function withScratch<T>(work: (folder: string) => Promise<T>): Prom
   }
 }
 
-/** The files of `folder`, end to end. */
-export function readCorpus(folder: string): Buffer {
+/** The paths of the files in `folder` that are large enough to time. */
+export function listCorpus(folder: string): string[] {
   const paths = readdirSync(folder)
     .sort()
-    .map((name) => join(folder, name));
-  const corpus = Buffer.concat(paths.filter((path) => statSync(path).isFile()).map((path) => readFileSync(path)));
-  if (corpus.length === 0) throw new Error(`${folder} has no files to measure`);
-  return corpus;
+    .map((name) => join(folder, name))
+    .filter((path) => statSync(path).isFile() && statSync(path).size >= 1000);
+  if (paths.length === 0) throw new Error(`${folder} has no files of 1 kB or more to measure`);
+  return paths;
+}
+
+/** Those files, end to end. */
+export function readCorpus(folder: string): Buffer {
+  return Buffer.concat(listCorpus(folder).map((path) => readFileSync(path)));
 }
 
 /** Writes `size` bytes: `content` over and over, or else random ones. */

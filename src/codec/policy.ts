@@ -33,8 +33,9 @@ const FIRST_LZ_RUNG = 2;
 const FILE_BOUND_RUNG = 3;
 /** A method may take this share of the backlog; the rest is for error in the estimates. */
 const SAFETY = 0.7;
-/** The share of its time that coding may keep the receiver busy. */
-const RECEIVER_SHARE = 0.8;
+/** The share of its time that LZ, and Huffman, may keep the receiver busy. */
+const LZ_SHARE = 0.8;
+const HUFFMAN_SHARE = 0.9;
 const MAX_SHARE = 1.5;
 const PATIENCE = 0.08;
 /** Past the first LZ level, a level must keep the link full on this share of the cores. */
@@ -133,9 +134,9 @@ export class Policy {
       if (size / speed > (backlog + spared) * SAFETY) continue;
       const share = busyShare({ bytes: ahead.bytes + bytes, work: ahead.work + work });
       // Huffman spares the link far more than LZ for the receiver's time, so it has the first claim to that.
-      if (method === HUFFMAN) return Math.min(share, this.#huffmanShare) <= RECEIVER_SHARE ? rung : 0;
+      if (method === HUFFMAN) return Math.min(share, this.#huffmanShare) <= HUFFMAN_SHARE ? rung : 0;
       const sustainable = rung === FIRST_LZ_RUNG || speed * this.#cores * CPU_SHARE >= rate / this.#lzRatio;
-      if (sustainable && Math.max(share, huffmanShare, this.#huffmanShare) <= RECEIVER_SHARE) return rung;
+      if (sustainable && Math.max(share, huffmanShare, this.#huffmanShare) <= LZ_SHARE) return rung;
     }
     return 0;
   }

@@ -1,0 +1,83 @@
+// One receiver under many senders, and over many transfers.
+import { once } from 'node:events';
+import { readFileSync, rmSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { HsendError, send } from '../src/index.js';
+import { type Usage, withProxy, withReceiver } from './loopback.js';
+import {
+  checkSame,
+  HSEND,
+  megabytes,
+  printHead,
+  printRow,
+  readCorpus,
+  start,
+  succeeded,
+  withScratch,
+  writeData,
+} from './support.js';
+
+const CROWD = 100;
+const TRANSFERS = 2000;
+const SAMPLE_EVERY = 500;
+const TRANSFER_SIZE = 600_000;
+
+export async function benchLoad(folder: string): Promise<void> {
+  const corpus = readCorpus(folder);
+  await withScratch((scratch) => crowd(scratch, corpus));
+  await withScratch((scratch) => endurance(scratch, corpus));
+}
+
+async function crowd(scratch: string, corpus: Buffer): Promise<void> {
+  const [path, dir] = [join(scratch, 'file'), join(scratch, 'copies')];
+  const names = Array.from({ length: CROWD }, (_, index) => `copy-${index}`);
+  writeData(path, 5e6, corpus);
+  const data = readFileSync(path);
+  const ways: Record<string, (host: string, name: string) => Promise<unknown>> = {
+    // Processes start one after another on few cores, so only the library is sure to have all under way at once.
+    'hsend processes': (host, name) => succeeded(start([process.execPath, HSEND, '-q', host, path, '--name', name])),
+    'calls of `send` in one process': (host, name) => send({ host, sources: { name, data } }),
+  };
+  printHead('100 senders of 5 MB, beside 100 idle connections', 'Exact copies', "The receiver's peak memory", 'Target');
+  for (const [label, sendOne] of Object.entries(ways)) {
+    const { peak } = await withReceiver(dir, async (port, receiver) => {
+      const idle = names.map(() => connect(port, '127.0.0.1').on('error', () => undefined));
+      await Promise.all(idle.map((socket) => once(socket, 'connect')));
+      await Promise.all(names.map((name) => sendOne(`127.0.0.1:${port}`, name)));
+      for (const socket of idle) socket.destroy();
+      return receiver.usage();
+    });
+    for (const name of names) checkSame(path, join(dir, name));
+    rmSync(dir, { recursive: true });
+    printRow(label, names.length, megabytes(peak), '500 MB');
+  }
+}
+
+async function endurance(scratch: string, corpus: Buffer): Promise<void> {
+  const [path, dir] = [join(scratch, 'file'), join(scratch, 'copies')];
+  writeData(path, TRANSFER_SIZE, corpus);
+  const sendAs = (port: number, name: string): ReturnType<typeof send> =>
+    send({ host: '127.0.0.1', port, sources: path, name, codec: 'huffman', retries: 0 });
+  const show = (count: number, { rss, live, descriptors, handles }: Usage): void =>
+    printRow(count, megabytes(rss), megabytes(live), descriptors, handles);
+  console.log();
+  printHead('Transfers, a tenth cut midway', 'Resident memory', 'Heap and buffers', 'Descriptors', 'Handles');
+  await withReceiver(dir, async (port, receiver) => {
+    const { wireBytes } = await sendAs(port, 'first');
+    await withProxy(port, { cutAfter: wireBytes >> 1 }, async (cutting) => {
+      for (let count = 1; count <= TRANSFERS; count++) {
+        const name = `copy-${count}`;
+        if (count % 10 === 5) {
+          const outcome = await sendAs(cutting, name).catch((error) => error);
+          if (!(outcome instanceof HsendError)) throw new Error('a cut transfer succeeded');
+        } else {
+          await sendAs(port, name);
+          if (!readFileSync(join(dir, name)).equals(readFileSync(path))) throw new Error(`${name} differs`);
+          rmSync(join(dir, name));
+        }
+        if (count % SAMPLE_EVERY === 0) show(count, await receiver.usage());
+      }
+    });
+  });
+}

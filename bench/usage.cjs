@@ -1,0 +1,19 @@
+// Preloaded into a command that is being measured. It reports on descriptor 3: at exit, and on SIGUSR2.
+const { readdirSync, writeSync } = require('node:fs');
+
+function report() {
+  // Buffers that one collection finds dead are counted until the next.
+  globalThis.gc();
+  globalThis.gc();
+  const { rss, heapUsed, arrayBuffers } = process.memoryUsage();
+  const usage = {
+    peak: process.resourceUsage().maxRSS * 1024,
+    rss,
+    live: heapUsed + arrayBuffers,
+    descriptors: readdirSync('/dev/fd').length,
+    handles: process.getActiveResourcesInfo().length,
+  };
+  writeSync(3, `${JSON.stringify(usage)}\n`);
+}
+
+process.on('exit', report).on('SIGUSR2', report);

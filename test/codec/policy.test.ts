@@ -1,0 +1,60 @@
+import { describe, expect, it } from 'vitest';
+import { type Scene, simulate } from './simulation.js';
+
+const isLz = ({ codec }) => codec === 'zstd' || codec === 'brotli';
+const shareOf = (methods, test) => methods.filter(test).length / methods.length;
+const steady = (mbit: number, more: Partial<Scene> = {}): Scene => ({ chunks: 400, link: () => mbit, ...more });
+const bestFixed = (scene) => Math.min(...['none', 'huffman', 'lz'].map((fixed) => simulate(scene, fixed).time));
+
+describe.each(['zstd', 'brotli'] as const)('with %s', (lz) => {
+  it.each([1, 10, 100, 300, 1000, 2500, 10_000, 40_000])('auto is near the best fixed codec at %i Mbit', (mbit) => {
+    for (const random of [false, true]) {
+      const scene = steady(mbit, { lz, random: () => random });
+      expect(simulate(scene).time / bestFixed(scene), `random: ${random}`).toBeLessThan(1.1);
+    }
+  });
+
+  it('auto follows a link that slows down and speeds up again', () => {
+    const link = (chunk) => (chunk >= 100 && chunk < 200 ? 20 : 40_000);
+    const { methods } = simulate({ chunks: 400, lz, link });
+    const phases = [40, 140, 340].map((start) => shareOf(methods.slice(start, start + 40), isLz));
+    expect(phases).toEqual([0, 1, 0]);
+  });
+
+  it('auto follows data that changes kind', () => {
+    const random = (chunk) => chunk < 100 || chunk >= 200;
+    const { methods } = simulate(steady(100, { chunks: 300, lz, random }));
+    expect(shareOf(methods.slice(20, 100), isLz)).toBeLessThan(0.2);
+    expect(shareOf(methods.slice(110, 200), isLz)).toBe(1);
+    expect(shareOf(methods.slice(220), isLz)).toBeLessThan(0.2);
+  });
+});
+
+it('auto starts on Huffman', () => {
+  expect([1, 40_000].map((mbit) => simulate(steady(mbit)).methods[0].codec)).toEqual(['huffman', 'huffman']);
+});
+
+it('a slower link earns a higher level', () => {
+  const levels = [10, 200, 1000].map((mbit) => simulate(steady(mbit)).methods.findLast(isLz).level);
+  expect(levels[0]).toBeGreaterThan(levels[1]);
+  expect(levels[1]).toBeGreaterThan(levels[2]);
+});
+
+it('a slow receiver is not taken for a slow link', () => {
+  const { methods } = simulate(steady(10_000, { slowReceiver: 10 }));
+  expect(shareOf(methods.slice(100), ({ codec }) => codec === 'stored')).toBeGreaterThan(0.9);
+});
+
+it('a stall of the sender does not rule LZ out for good', () => {
+  const slowSender = (chunk) => (chunk > 20 && chunk < 60 ? 50 : 1);
+  expect(shareOf(simulate(steady(500, { slowSender })).methods.slice(300), isLz)).toBe(1);
+});
+
+it.each([
+  ['none', 'stored'],
+  ['huffman', 'huffman'],
+  ['lz', 'zstd'],
+] as const)('%s keeps to its codec on any link', (choice, codec) => {
+  const { methods } = simulate({ chunks: 100, link: (chunk) => (chunk < 50 ? 1 : 40_000) }, choice);
+  expect(shareOf(methods, (method) => method.codec === codec)).toBe(1);
+});
