@@ -29,5 +29,6 @@ console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.versi
 for (const [name, run] of Object.entries(parts)) {
   if (flags.only && !flags.only.includes(name)) continue;
   console.log(`\n## ${name}\n`);
-  await run();
+  if (name === 'codec' || process.platform === 'linux') await run();
+  else console.log('This part was not run: it needs Linux.');
 }

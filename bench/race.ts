@@ -60,7 +60,7 @@ function fetchTree(folder: string): void {
 
 export async function benchRace(options: RaceOptions): Promise<void> {
   if (process.getuid?.() !== 0 || !['ip', 'tc', 'ss'].every(isInstalled)) {
-    console.log('The race was not run: it needs Linux, root and iproute2.');
+    console.log('The race was not run: it needs root and iproute2.');
     return;
   }
   const { otherNode } = options;

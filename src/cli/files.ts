@@ -14,7 +14,7 @@ import {
   utimesSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import type { Readable, Writable } from 'node:stream';
+import { type Readable, Writable } from 'node:stream';
 import { CHUNK_SIZE } from '../archive/format.js';
 import { moveUnlessTaken } from '../common/move.js';
 import { type ByteString, showName, toPath } from '../common/names.js';
@@ -90,7 +90,7 @@ type Fill = (output: Writable) => Promise<void>;
 /** Runs `fill` on a stream to `file`, or to standard output. If it fails, no file is left and none is changed. */
 export async function writeOutput(file: OutputFile | undefined, fill: Fill): Promise<void> {
   try {
-    if (!file) return await fill(standardOutput());
+    if (!file) return await fill(leftOpen(standardOutput()));
     const { path, like, force } = file;
     const target = attempt(() => statSync(toPath(path), { bigint: true }));
     if (target?.isDirectory()) throw usage(`${showName(path)} is a folder; give -o the name of a file`);
@@ -110,6 +110,13 @@ export async function writeOutput(file: OutputFile | undefined, fill: Fill): Pro
       `cannot write ${file ? showName(file.path) : 'standard output'}: ${systemReason(error)}`,
     );
   }
+}
+
+/** Ending standard output would shut a socket down for the commands that come after this one. */
+function leftOpen(output: Writable): Writable {
+  // A failed write is reported through its callback as well.
+  output.on('error', () => undefined);
+  return new Writable({ write: (piece, _encoding, done): void => void output.write(piece, done) });
 }
 
 async function writeFile({ path, like, force }: OutputFile, fill: Fill): Promise<void> {

@@ -93,6 +93,11 @@ describe('compress and decompress', () => {
     expect([stdout, stderr]).toEqual([TEXT.subarray(0, 3), '']);
   });
 
+  it('the next command can still write to the same socket', async () => {
+    const { stdout } = await shell('echo one | $HUFF compress | $HUFF decompress; echo two');
+    expect(stdout.toString()).toBe('one\ntwo\n');
+  });
+
   it('a redirected output that cannot hold it all is an error', async () => {
     const cwd = scratch();
     put(cwd, 'a', noise(5000));
