@@ -59,7 +59,7 @@ export class Tally {
   readonly #result = emptyResult();
   readonly #failures: FileEvent[] = [];
   readonly #listener: EventListener | undefined;
-  readonly #start = performance.now();
+  #start = performance.now();
   #wireBytes = (): number => 0;
   #reportedAt = Number.NEGATIVE_INFINITY;
   #settledBytes = 0;
@@ -76,6 +76,11 @@ export class Tally {
 
   emit(event: HsendEvent): void {
     deliver(this.#listener, event);
+  }
+
+  /** Time spent waiting for a receiver, or for someone to type a secret, is no part of the transfer. */
+  restartClock(): void {
+    this.#start = performance.now();
   }
 
   /** A connection starts. Whatever an earlier one left unsettled will be offered again. */

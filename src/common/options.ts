@@ -13,20 +13,40 @@ export function usage(message: string): HsendError {
   return new HsendError('USAGE', message);
 }
 
+/** Quotes text, or "9000" would be refused for not being 9000. */
+function show(value: unknown): string {
+  if (typeof value === 'string') return `"${value}"`;
+  return typeof value === 'object' && value !== null ? 'an object' : String(value);
+}
+
+/** For callers without types: `dryRun: 'false'` must not count as true. */
+export function checkTypes<T extends { signal?: AbortSignal }>(
+  options: T,
+  types: { [Name in keyof T]?: 'boolean' | 'string' | 'function' },
+): void {
+  for (const [name, type] of Object.entries(types)) {
+    const value = options[name as keyof T];
+    if (value !== undefined && typeof value !== type) throw usage(`${name} must be a ${type}, not ${show(value)}`);
+  }
+  if (options.signal != null && typeof options.signal.addEventListener !== 'function') {
+    throw usage('signal must be an AbortSignal');
+  }
+}
+
 export function checkInteger(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {
   if (Number.isInteger(value) && value >= min && value <= max) return value;
   const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`;
-  throw usage(`${name} must be a whole number ${range}, not ${value}`);
+  throw usage(`${name} must be a whole number ${range}, not ${show(value)}`);
 }
 
 export function checkChoice<T extends string>(name: string, value: T, choices: readonly T[]): T {
   if (choices.includes(value)) return value;
-  throw usage(`${name} must be one of ${choices.join(', ')}, not "${value}"`);
+  throw usage(`${name} must be one of ${choices.join(', ')}, not ${show(value)}`);
 }
 
 export function toMilliseconds(name: string, seconds: number): number {
   if (typeof seconds === 'number' && seconds >= 0) return Math.ceil(Math.min(seconds, MAX_SECONDS) * 1000);
-  throw usage(`${name} must be a number of seconds, not ${seconds}`);
+  throw usage(`${name} must be a number of seconds, not ${show(seconds)}`);
 }
 
 export function toTimeout(seconds: number = DEFAULT_TIMEOUT_SECONDS): number {

@@ -36,6 +36,27 @@ export function inBackground<T>(promise: Promise<T>): Promise<T> {
   return promise;
 }
 
+const abortListeners = new WeakMap<AbortSignal, Set<() => void>>();
+
+/**
+ * Listens to a caller's signal until the result is called. Any number of transfers share one real listener, as Node
+ * prints a warning at the eleventh.
+ */
+export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
+  if (!signal) return () => undefined;
+  const listeners = abortListeners.get(signal) ?? new Set();
+  abortListeners.set(signal, listeners.add(listener));
+  if (listeners.size === 1) signal.addEventListener('abort', callAbortListeners);
+  return () => {
+    listeners.delete(listener);
+    if (listeners.size === 0) signal.removeEventListener('abort', callAbortListeners);
+  };
+}
+
+function callAbortListeners(this: AbortSignal): void {
+  for (const listener of abortListeners.get(this) ?? []) listener();
+}
+
 /** Stops waiting for `promise`, which may never settle, when `signal` aborts. */
 export function orAbort<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {

@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { aborted, showAddress, usage } from '../common/options.js';
 import { systemCode, systemReason } from '../common/system.js';
+import { onAbort } from '../common/waiting.js';
 import { HsendError, toHsendError } from '../errors.js';
 import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
 import { deliver, Tally } from '../tally.js';
@@ -49,8 +50,10 @@ export async function listen(options: ListenOptions = {}): Promise<Receiver> {
   return new Receiver(server, settings, destination, options);
 }
 
-async function bind(port: number, address: string | undefined): Promise<Server> {
-  const host = address === 'any' ? undefined : (address?.replace(/^\[(.*)\]$/, '$1') ?? '127.0.0.1');
+async function bind(port: number, address: string = 'localhost'): Promise<Server> {
+  // The hosts file may give `localhost` a family that is switched off.
+  const isLoopback = address.toLowerCase() === 'localhost';
+  const host = address === 'any' ? undefined : isLoopback ? '127.0.0.1' : address.replace(/^\[(.*)\]$/, '$1');
   // Half-open, so that a reply can still go to a sender that has finished writing.
   const server = createServer({ allowHalfOpen: true, pauseOnConnect: true });
   try {
@@ -59,7 +62,7 @@ async function bind(port: number, address: string | undefined): Promise<Server> 
     );
     return server;
   } catch (cause) {
-    if (address === undefined && systemCode(cause) === 'EADDRNOTAVAIL') return bind(port, '::1');
+    if (isLoopback && systemCode(cause) === 'EADDRNOTAVAIL') return bind(port, '::1');
     const advice: Record<string, string> = {
       EADDRINUSE: 'the port is already in use; stop what uses it, or choose another',
       EACCES: 'permission denied; choose a port above 1023',
@@ -80,7 +83,7 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
   /** Where senders can reach this receiver, the likeliest first. */
   readonly addresses: string[];
   readonly pairingCode: string | undefined;
-  /** Resolves when the receiver has closed: under `once`, to the error of its transfer, if that failed. */
+  /** Resolves when the receiver has closed: under `once`, to an error unless its transfer succeeded. */
   readonly closed: Promise<HsendError | undefined>;
   readonly #server: Server;
   readonly #settings: Settings;
@@ -118,6 +121,12 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
 
   /** Stops listening and cuts the transfers under way, whose partial files are kept. No handle is left open. */
   async close(): Promise<void> {
+    if (this.#settings.once && this.#server.listening) {
+      const { signal } = this.#options;
+      this.#verdict = signal?.aborted
+        ? aborted(signal.reason)
+        : new HsendError('ABORTED', 'the receiver was closed before any transfer');
+    }
     this.#stopListening();
     const error = new HsendError('CONNECTION_LOST', 'the receiver was stopped before the transfer was complete');
     for (const channel of this.#transfers) channel.fail(error);
@@ -130,11 +139,10 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
 
   async #run(): Promise<HsendError | undefined> {
     const { signal, stdout } = this.#options;
-    const close = (): void => void this.close();
     // A failed write is reported through its callback as well.
     const ignore = (): void => undefined;
     const sweeper = setInterval(() => this.#destination?.working.sweep(), SWEEP_EVERY_MS);
-    signal?.addEventListener('abort', close);
+    const forgetSignal = onAbort(signal, () => void this.close());
     stdout?.on('error', ignore);
     this.#server.removeAllListeners('error').on('error', (cause) => {
       this.#report({
@@ -150,7 +158,7 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
     await new Promise((resolve) => this.#server.once('close', resolve));
     await Promise.all(this.#tasks);
     clearInterval(sweeper);
-    signal?.removeEventListener('abort', close);
+    forgetSignal();
     stdout?.off('error', ignore);
     return this.#verdict;
   }

@@ -1,5 +1,14 @@
 import { Writable } from 'node:stream';
-import { checkChoice, checkInteger, DEFAULT_PORT, type Size, toBytes, toTimeout, usage } from '../common/options.js';
+import {
+  checkChoice,
+  checkInteger,
+  checkTypes,
+  DEFAULT_PORT,
+  type Size,
+  toBytes,
+  toTimeout,
+  usage,
+} from '../common/options.js';
 import type { EventListener } from '../events.js';
 import { foldPairingCode, newPairingCode, passwordFrom, type Secret, toPassword } from '../secure/secret.js';
 import { type AddressFilter, toAddressFilter } from './addresses.js';
@@ -60,13 +69,20 @@ export interface Settings {
 }
 
 export function toSettings(options: ListenOptions): Settings {
+  checkTypes(options, {
+    once: 'boolean',
+    fsync: 'boolean',
+    pair: 'boolean',
+    secretFile: 'string',
+    onFile: 'function',
+    onEvent: 'function',
+  });
   const { dir, onFile, stdout, pair, maxSize, bind } = options;
   if ([dir, onFile, stdout].filter((place) => place !== undefined).length > 1) {
     throw usage('files can go to only one of a folder, standard output and a callback');
   }
   if (dir !== undefined && (typeof dir !== 'string' || dir === '')) throw usage('dir must be the path of a folder');
   if (bind !== undefined && (typeof bind !== 'string' || bind === '')) throw usage('bind must be an address, or "any"');
-  if (onFile !== undefined && typeof onFile !== 'function') throw usage('onFile must be a function');
   if (stdout !== undefined && !(stdout instanceof Writable)) throw usage('stdout must be a writable stream');
   const secret = passwordFrom(options);
   if (pair && secret) throw usage('a pairing code takes the place of a secret; give only one of them');

@@ -27,7 +27,7 @@ const LOOPBACK: LookupAddress[] = [
   { address: '::1', family: 6 },
 ];
 const ADVICE: Record<string, string> = {
-  ECONNREFUSED: 'nobody is listening there (connection refused); start hrecv first, or use --wait',
+  ECONNREFUSED: 'nobody is listening there (connection refused)',
   ENOTFOUND: 'the host name was not found; check its spelling',
   EAI_AGAIN: 'the host name could not be looked up; check its spelling and the DNS',
   ETIMEDOUT: 'timed out with no answer; check the address and any firewall',
@@ -46,7 +46,11 @@ const lookupBothFamilies: LookupFunction = (host, options, callback) => {
   else lookup(host, { ...options, hints: 0 }, callback);
 };
 
-export async function openSocket({ host, port }: Settings, timeout: number, signal: AbortSignal): Promise<Socket> {
+export async function openSocket(
+  { host, port, wait }: Settings,
+  timeout: number,
+  signal: AbortSignal,
+): Promise<Socket> {
   const family = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ATTEMPT_MS, lookup: lookupBothFamilies };
   // Half-open, so that a receiver's last frames can be read after it has stopped reading ours.
   const socket = connect({ host, port, allowHalfOpen: true, ...family });
@@ -62,7 +66,9 @@ export async function openSocket({ host, port }: Settings, timeout: number, sign
     const causes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const cause = causes.find((each) => systemCode(each) === 'ECONNREFUSED') ?? causes[0];
     const reason = ADVICE[systemCode(cause) ?? ''] ?? systemReason(cause);
-    throw new HsendError('CONNECT_FAILED', `cannot connect to ${showAddress(host, port)}: ${reason}`, { cause });
+    const remedy = wait > 0 ? `gave up after waiting ${wait / 1000} s` : 'start hrecv first, or use --wait';
+    const text = systemCode(cause) === 'ECONNREFUSED' ? `${reason}; ${remedy}` : reason;
+    throw new HsendError('CONNECT_FAILED', `cannot connect to ${showAddress(host, port)}: ${text}`, { cause });
   } finally {
     clearTimeout(timer);
   }
@@ -72,6 +78,17 @@ export function newChannel(socket: Socket, { host, port }: Settings): Channel {
   return new Channel(socket, `the receiver at ${showAddress(host, port)}`);
 }
 
+/** Many servers meet a foreign greeting with silence, or by hanging up. */
+async function readPreamble(channel: Channel): Promise<number> {
+  try {
+    return await channel.readPreamble();
+  } catch (error) {
+    if (!(error instanceof HsendError) || !['CONNECTION_LOST', 'TIMEOUT'].includes(error.code)) throw error;
+    const message = `${error.message}; it never answered as an hrecv, so check the host and port`;
+    throw new HsendError(error.code, message, { cause: error });
+  }
+}
+
 export async function greet(channel: Channel, { password, timeout, limitRate }: Settings): Promise<Connection> {
   channel.setDeadline(timeout);
   const nonce = password ? newNonce() : Buffer.alloc(0);
@@ -79,7 +96,7 @@ export async function greet(channel: Channel, { password, timeout, limitRate }: 
   const hello = encodeGreeting({ minVersion: VERSION, capabilities: [...LZ_CODECS], timeout, auth, nonce });
   const start = performance.now();
   channel.write([encodePreamble(), ...encodeFrame(FrameType.HELLO, hello)]);
-  const version = await channel.readPreamble();
+  const version = await readPreamble(channel);
   const roundTrip = performance.now() - start;
   const payload = await channel.expect(FrameType.WELCOME);
   const welcome = decodeGreeting(payload);

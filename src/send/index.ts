@@ -2,16 +2,16 @@ import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { showName } from '../common/names.js';
 import { aborted, usage } from '../common/options.js';
-import { orAbort, TimeSlice } from '../common/waiting.js';
+import { onAbort, orAbort, TimeSlice } from '../common/waiting.js';
 import { type ErrorCode, HsendError, toHsendError } from '../errors.js';
 import type { TransferResult } from '../events.js';
-import { toPassword } from '../secure/secret.js';
+import { type Secret, toPassword } from '../secure/secret.js';
 import { Tally } from '../tally.js';
 import { Agenda } from './agenda.js';
 import { greet, newChannel, openSocket } from './connect.js';
 import { type SendOptions, type Settings, toSettings } from './options.js';
 import { Session } from './session.js';
-import { type Root, toRoots } from './sources.js';
+import { toRoots } from './sources.js';
 import { toExcluder, walk } from './walk.js';
 
 const NETWORK_FAILURE = 3;
@@ -28,28 +28,77 @@ const MAX_BACKOFF_MS = 30_000;
  */
 export async function send(options: SendOptions): Promise<TransferResult> {
   if (typeof options !== 'object' || options === null) throw usage('send takes an object with host and sources');
-  const tally = new Tally(options.onEvent);
+  const tally = new Tally(typeof options.onEvent === 'function' ? options.onEvent : undefined);
   const stop = new AbortController();
   const abort = (): void => stop.abort(aborted(options.signal?.reason));
-  let roots: Root[] = [];
+  const streams: Readable[] = [];
+  let forgetSignal: (() => void) | undefined;
   let fatal: HsendError | undefined;
   try {
-    options.signal?.addEventListener('abort', abort);
+    takeStreams(options.sources, streams);
+    const settings = toSettings(options);
+    forgetSignal = onAbort(options.signal, abort);
     if (options.signal?.aborted) abort();
     const follow = options.followLinks ?? false;
-    const settings = toSettings(options);
-    roots = toRoots(options.sources, options.name, follow);
+    const roots = toRoots(options.sources, options.name, follow);
+    for (const root of roots) if ('data' in root && root.data instanceof Readable) streams.push(root.data);
     const agenda = new Agenda(walk(roots, follow, await toExcluder(options.exclude)), follow);
     if (options.dryRun) await list(agenda, tally, stop.signal);
     else await new Sender(settings, agenda, tally, stop.signal).run(options.askSecret);
   } catch (error) {
     fatal = toHsendError(error);
   }
-  options.signal?.removeEventListener('abort', abort);
-  for (const root of roots) if ('data' in root && root.data instanceof Readable) root.data.destroy();
+  forgetSignal?.();
+  for (const stream of streams) stream.destroy();
   const { result, error } = tally.finish(fatal);
   if (error) throw error;
   return result;
+}
+
+/** Content that can be read only once, and has been given to `send`. */
+const taken = new WeakSet<object>();
+
+/** Bytes that another reader takes would be missing from a file that passes every check. Adds to `streams`. */
+function takeStreams(sources: SendOptions['sources'], streams: Readable[]): void {
+  let fault: string | undefined;
+  for (const source of [sources].flat()) {
+    const data = (source as { data?: unknown } | undefined)?.data;
+    if (typeof data !== 'object' || data === null) continue;
+    if (!(data instanceof Readable || 'next' in data || 'getReader' in data)) continue;
+    if (taken.has(data) || ('locked' in data && data.locked)) {
+      fault = 'the stream to send has another reader, or has had one; make a new stream for each source and each send';
+      continue;
+    }
+    taken.add(data);
+    if (!(data instanceof Readable)) continue;
+    if (data.readableFlowing && data.readableDidRead && !data.readableEnded) {
+      fault = 'the stream to send is flowing, and its first bytes have already gone by';
+    }
+    streams.push(data.on('error', () => undefined));
+    keepFromFlowing(data);
+  }
+  if (fault) throw new HsendError('BAD_SOURCE', fault);
+}
+
+/**
+ * A 'data' listener sets a stream flowing while we connect, and so does the exit of the process that it comes from.
+ * A 'readable' listener stops that. It also starts the reading, so it is added only when needed.
+ */
+function keepFromFlowing(stream: Readable): void {
+  const hold = (): void => {
+    if (stream.listenerCount('readable') === 0) stream.on('readable', () => undefined);
+  };
+  if (stream.readableFlowing) hold();
+  stream.once('resume', hold).on('newListener', (event) => event === 'data' && hold());
+}
+
+async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {
+  try {
+    return await askSecret();
+  } catch (cause) {
+    if (cause instanceof HsendError) throw cause;
+    throw new HsendError('SECRET_REQUIRED', 'the receiver needs a secret, and askSecret gave none', { cause });
+  }
 }
 
 async function list(agenda: Agenda, tally: Tally, signal: AbortSignal): Promise<void> {
@@ -82,7 +131,7 @@ class Sender {
     const settings = this.#settings;
     let error = await this.#whenUp();
     if (error?.code === 'SECRET_REQUIRED' && askSecret && !settings.password && !this.#interruption) {
-      settings.password = toPassword(await orAbort(askSecret(), this.#signal));
+      settings.password = toPassword(await orAbort(ask(askSecret), this.#signal));
       error = await this.#whenUp();
     }
     for (let attempt = 1; error; attempt++) {
@@ -123,6 +172,7 @@ class Sender {
     const signal = this.#signal;
     signal.throwIfAborted();
     const channel = newChannel(await openSocket(this.#settings, patience, signal), this.#settings);
+    if (!this.#interruption) this.#tally.restartClock();
     const abort = (): void => channel.fail(signal.reason);
     signal.addEventListener('abort', abort);
     if (signal.aborted) abort();

@@ -2,6 +2,7 @@ import { CODEC_CHOICES, type CodecChoice } from '../codec/policy.js';
 import {
   checkChoice,
   checkInteger,
+  checkTypes,
   DEFAULT_PORT,
   type Size,
   toBytes,
@@ -61,6 +62,13 @@ export interface Settings {
 }
 
 export function toSettings(options: SendOptions): Settings {
+  checkTypes(options, {
+    followLinks: 'boolean',
+    dryRun: 'boolean',
+    secretFile: 'string',
+    askSecret: 'function',
+    onEvent: 'function',
+  });
   const { host, port = options.port ?? DEFAULT_PORT } = splitHost(options.host);
   return {
     host,
