@@ -1,11 +1,12 @@
 // What the three commands share: argument errors, signals and the exit code.
-import { fstatSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { printable, toByteString } from '../common/names.js';
 import { usage } from '../common/options.js';
 import { attempt } from '../common/system.js';
 import { HsendError, toHsendError } from '../errors.js';
+import { readsPipe } from './stdin.js';
 
 /** Set by the build. */
 declare const PACKAGE_VERSION: string;
@@ -38,6 +39,7 @@ export async function runCommand(
   const hadTerminal = [0, 1, 2].some((fd) => isatty(fd));
   for (const [signal, code] of Object.entries(SIGNAL_EXIT_CODES)) {
     process.on(signal, () => {
+      // The hang-up may have killed a pipe's writer, though, and then the pipe's end is not the content's.
       if (signal === 'SIGHUP' && !hadTerminal && !readsPipe()) return;
       if (signalCode !== undefined) process.exit(signalCode);
       signalCode = process.exitCode = code;
@@ -51,20 +53,18 @@ export async function runCommand(
   process.exitCode = 1;
   const code = await main(stop.signal).catch((thrown): number => {
     if (thrown instanceof CommanderError && thrown.code.match(/help|version/)) return thrown.exitCode === 0 ? 0 : 2;
-    const hint = (text: string): string =>
-      `${printable(text.replace(/^error: /, '').replace(/\.?\n/g, ' '))}; see ${name} --help`;
     const error =
-      thrown instanceof CommanderError ? usage(hint(thrown.message.replace(/\.$/, ''))) : toHsendError(thrown);
+      thrown instanceof CommanderError ? usage(`${complaint(thrown)}; see ${name} --help`) : toHsendError(thrown);
     report(error);
     return error.exitCode;
   });
   process.exitCode = signalCode ?? code;
 }
 
-/** A hang-up may have killed the writer, and then the end of the pipe is not the end of the content. */
-function readsPipe(): boolean {
-  const stat = fstatSync(0);
-  return stat.isFIFO() || stat.isSocket();
+function complaint({ message }: CommanderError): string {
+  // What follows a mistaken --secret= must not reach a log.
+  const text = message.replace(/^(error: unknown option '[^=']*)=.*'/s, "$1=...'");
+  return printable(text.replace(/^error: |\.$/g, '').replace(/\.?\n/g, ' '));
 }
 
 export function parseNumber(text: string): number {

@@ -43,6 +43,12 @@ const command = newCommand('hrecv', 'Receive files from hsend, from many senders
 
 const reporter = new Reporter('hrecv', 'Received');
 
+/** For a line that is pasted into a shell. */
+function quote(word: string): string {
+  if (process.platform === 'win32') return word.includes(' ') ? `"${word}"` : word;
+  return /^[\w%+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
 function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent, { allow, secretFile }: Flags): void {
   const who = allow ? (allow.includes('any') ? 'anyone' : allow.join(', ')) : secret ? 'anyone' : 'private networks';
   const access = secret
@@ -50,14 +56,14 @@ function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent,
     : `Open to ${who} with no secret, and not encrypted; see --pair.`;
   const host = port === DEFAULT_PORT ? addresses[0] : showAddress(addresses[0], port);
   const lead = pairingCode ? `HSEND_SECRET=${pairingCode} ` : secret && !secretFile ? 'HSEND_SECRET=... ' : '';
-  const flag = secretFile ? `--secret-file ${printable(secretFile)} ` : '';
+  const flag = secretFile ? `--secret-file ${quote(printable(secretFile))} ` : '';
   reporter.say(
     `Listening on port ${port}; ${dir ? `files go to ${printable(dir)}` : 'one file goes to standard output'}`,
   );
   reporter.say(access);
   // Nobody could send without it, so even --quiet shows it.
   if (pairingCode) reporter.say(`Pairing code: ${pairingCode}`, true);
-  reporter.say(`On the other machine:  ${lead}hsend ${flag}${host.startsWith('[') ? `'${host}'` : host} FILE`);
+  reporter.say(`On the other machine:  ${lead}hsend ${flag}${quote(host)} FILE`);
 }
 
 async function main(signal: AbortSignal): Promise<number> {

@@ -157,7 +157,8 @@ export class Reporter {
     const codecs = Object.entries(result.codecs)
       .filter(([, share]) => share.bytes > 0)
       .sort(([, a], [, b]) => b.bytes - a.bytes);
-    const carried = codecs.reduce((sum, [, share]) => sum + share.bytes, 0);
+    // A speed and a ratio say nothing of a transfer that stored nothing.
+    const carried = files === 0 ? 0 : codecs.reduce((sum, [, share]) => sum + share.bytes, 0);
     const shares = codecs.map(([codec, share]) => `${codec} ${showSize(share.bytes)}`).join(', ');
     const speed = carried > 0 && seconds > 0 ? ` at ${showSize(carried / seconds)}/s` : '';
     const wire = `${showSize(wireBytes)} on the wire${carried > 0 ? `, ratio ${showRatio(carried, wireBytes)} (${shares})` : ''}`;

@@ -2,6 +2,7 @@
 import { showClock, showRatio, showSize } from './format.js';
 
 const REDRAW_MS = 100;
+const STALL_MS = 1000;
 const SPEED_WINDOW_MS = 4000;
 const CLEAR_LINE = '\r\x1b[K';
 const MIN_BAR = 8;
@@ -25,6 +26,8 @@ export class Screen {
   #samples: { at: number; progress: Progress }[] = [];
   #barShown = false;
   #drawnAt = performance.now();
+  #latest: Progress | undefined;
+  #stall: NodeJS.Timeout | undefined;
 
   constructor(program: string) {
     this.#program = program;
@@ -42,6 +45,7 @@ export class Screen {
 
   progress(progress: Progress): void {
     const now = performance.now();
+    this.#latest = progress;
     if (!this.#isTerminal || now - this.#drawnAt < REDRAW_MS / 2) return;
     this.#drawnAt = now;
     const previous = this.#samples.at(-1)?.progress;
@@ -53,6 +57,9 @@ export class Screen {
     const checking = progress.checked > (previous?.checked ?? 0) && progress.moved === (previous?.moved ?? 0);
     process.stderr.write(`\r${progressLine(progress, speed, checking, (process.stderr.columns || 80) - 1)}\x1b[K`);
     this.#barShown = true;
+    // A stalled transfer reports nothing, and its last speed must not stay on show.
+    this.#stall ??= setTimeout(() => this.#barShown && this.progress(this.#latest as Progress), STALL_MS).unref();
+    this.#stall.refresh();
   }
 
   /** Takes the bar away. The next one measures its speed afresh. */
@@ -63,21 +70,30 @@ export class Screen {
   }
 }
 
+/** Where `width` is short, whole figures are left out, the least useful first. */
 export function progressLine(progress: Progress, speed: number, checking: boolean, width: number): string {
   const { bytes, totalBytes, original, coded, checked } = progress;
-  const figures = checking
-    ? [`checking what is there: ${showSize(checked)}`]
-    : [
-        totalBytes === null ? showSize(bytes).padStart(7) : `${showSize(bytes).padStart(7)} of ${showSize(totalBytes)}`,
-        `${showSize(speed).padStart(7)}/s`,
-        (original > 0 && coded > 0 ? showRatio(original, coded) : '').padStart(5),
-      ];
-  if (totalBytes === null) return figures.join('  ').slice(0, width);
-  if (!checking) figures.push(`${speed > 0 ? showClock(Math.max(0, totalBytes - bytes) / speed) : '-:--'} left`);
+  const size = showSize(bytes).padStart(7);
+  const rate = `${showSize(speed).padStart(7)}/s`;
+  const ratio = (original > 0 && coded > 0 ? showRatio(original, coded) : '').padStart(5);
+  const check = [[`checking what is there: ${showSize(checked)}`], [`checking ${showSize(checked)}`]];
+  const firstToFit = (lines: string[]): string => lines.find((line) => line.length <= width) ?? '';
+  if (totalBytes === null) {
+    return firstToFit((checking ? check : [[size, rate, ratio], [size, rate], [size]]).map((row) => row.join('  ')));
+  }
+  const left = `${speed > 0 ? showClock(Math.max(0, totalBytes - bytes) / speed) : '-:--'} left`;
+  const figures = [
+    [`${size} of ${showSize(totalBytes)}`, rate, ratio, left],
+    [rate, ratio, left],
+    [rate, left],
+    [left],
+  ];
   const share = totalBytes > 0 ? Math.min(1, bytes / totalBytes) : 0;
   const percent = `${Math.floor(100 * share)}%`.padStart(4);
-  const text = figures.join('  ');
-  const room = Math.min(MAX_BAR, width - percent.length - text.length - 4);
-  const bar = room < MIN_BAR ? '' : ` [${'='.repeat(Math.floor(room * share)).padEnd(room)}]`;
-  return `${percent}${bar} ${text}`.slice(0, width);
+  const texts = (checking ? check : figures).map((row) => row.join('  '));
+  for (const text of texts.slice(0, 2)) {
+    const room = Math.min(MAX_BAR, width - percent.length - text.length - 4);
+    if (room >= MIN_BAR) return `${percent} [${'='.repeat(Math.floor(room * share)).padEnd(room)}] ${text}`;
+  }
+  return firstToFit([...texts.map((text) => `${percent} ${text}`), percent]);
 }

@@ -1,10 +1,12 @@
-import { createWriteStream, fstatSync } from 'node:fs';
+import { createWriteStream } from 'node:fs';
+import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
-import { isatty } from 'node:tty';
 
-/** For content. `process.stdout` ignores a short write to a full file system, and drops all that is meant for a disk. */
+/**
+ * For content. Unless it is a pipe, a terminal or a stream socket, `process.stdout` loses bytes without a word: it
+ * ignores a short write to a full file system, and drops all that is meant for a disk or a packet socket.
+ */
 export function standardOutput(): Writable {
-  const stat = fstatSync(1);
-  if (stat.isFIFO() || stat.isSocket() || isatty(1)) return process.stdout;
+  if (process.stdout instanceof Socket) return process.stdout;
   return createWriteStream('', { fd: 1, autoClose: false });
 }
