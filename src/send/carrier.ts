@@ -73,6 +73,7 @@ export class Carrier {
     ) {
       const { id, item, position } = entry;
       try {
+        if (item.error) throw item.error;
         const hash = newHash();
         if (isSmall(entry)) {
           hash.update(readWhole(item, scratch, 0).subarray(0, position));

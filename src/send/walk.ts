@@ -3,7 +3,7 @@ import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from
 import type { Readable } from 'node:stream';
 import { type ByteString, toPath, toText } from '../common/names.js';
 import { usage } from '../common/options.js';
-import { isUnchanged, type Stamp, toStamp } from '../common/stamp.js';
+import { type Stamp, toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import type { Tracked } from '../tally.js';
@@ -18,6 +18,8 @@ const DISK_BLOCK = 512n;
 export interface Item extends Tracked {
   /** Of `path` when it was offered. Content is sent only while this still holds. */
   stamp?: Stamp;
+  /** Of a folder, where links are followed: equal for every path that leads to it. */
+  identity?: string;
   data?: Uint8Array | Readable;
   /** Why it cannot be sent. It is offered all the same, so that both ends report it. */
   error?: HsendError;
@@ -92,10 +94,9 @@ export function unreadable(cause: unknown): HsendError {
 
 /** If `item` is a folder, lists it as the next level. The result stands for it, and says if that failed. */
 function enter(item: Item & { path: ByteString }, levels: Level[]): Item {
-  const { offer, path, stamp } = item;
+  const { offer, path, identity } = item;
   if (offer.kind !== 'folder') return item;
-  // Some file systems number every entry 0.
-  if (stamp?.ino && levels.some(({ folder }) => isUnchanged(folder.stamp as Stamp, stamp))) {
+  if (identity && levels.some(({ folder }) => folder.identity === identity)) {
     return unsendable(
       path,
       offer.name,
@@ -121,6 +122,9 @@ function describe(path: ByteString, name: ByteString, follow: boolean): Item & {
     offer.metadata = toMetadata(stat);
     offer.sparse = kind === 'file' && stat.blocks * DISK_BLOCK < stat.size;
     if (kind === 'link') offer.target = readlinkSync(toPath(path), 'latin1');
+    // Some file systems number every entry 0.
+    if (follow && kind === 'folder' && stat.ino)
+      return { offer, counted: 0, path, identity: `${stat.dev} ${stat.ino}` };
     return { offer, counted: 0, path, stamp: toStamp(stat) };
   } catch (error) {
     if (!follow || !attempt(() => lstatSync(toPath(path)).isSymbolicLink()))
