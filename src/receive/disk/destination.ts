@@ -16,6 +16,11 @@ export class Destination {
   readonly fsync: boolean;
   /** Whether a sender may open up the mode of something that was already here. */
   readonly mayWidenModes: boolean;
+  /**
+   * For each folder that is to end up read-only, the transfer that offered it last, and so is to make it so. An earlier
+   * one may be a dead connection, whose timeout must not lock the folder while its successor fills it.
+   */
+  readonly lockers: Map<ByteString, object> = new Map();
   readonly #root: ByteString;
   /** Home folders whose dot-entries are closed to senders. */
   readonly #homes: ByteString[];

@@ -6,6 +6,7 @@ import {
   fsync,
   ftruncateSync,
   futimesSync,
+  lstatSync,
   openSync,
   write,
   writeSync,
@@ -28,6 +29,7 @@ const fsyncAsync = promisify(fsync);
 
 /** A working file that is open for writing. */
 export class Draft {
+  readonly #path: Path;
   readonly #offer: Offer;
   readonly #hasItsMode: boolean;
   #fd: number | undefined;
@@ -37,6 +39,7 @@ export class Draft {
   /** With a `length`, the file exists and holds that much. With `modes`, it may have its own mode from the start. */
   constructor(path: Path, offer: Offer, length: number, modes: KeptModes | undefined) {
     const { metadata } = offer;
+    this.#path = path;
     this.#offer = offer;
     this.#length = length;
     const flags = constants.O_WRONLY | (length > 0 ? constants.O_NOFOLLOW : constants.O_CREAT | constants.O_EXCL);
@@ -49,6 +52,8 @@ export class Draft {
 
   async write(bytes: Buffer): Promise<void> {
     const fd = this.#fd as number;
+    // A write past the end of a file that was cut would hide the gap.
+    if (this.#length > 0 && fstatSync(fd).size !== this.#length) throw disturbed();
     const inline = FEW_CORES && this.#quickWrites >= QUICK_WRITES;
     const began = performance.now();
     for (const [start, end] of this.#offer.sparse ? dataRanges(bytes, this.#length) : [[0, bytes.length]]) {
@@ -69,10 +74,11 @@ export class Draft {
     this.#length += bytes.length;
   }
 
-  /** Guards against anything else on this machine having cut or extended the file. */
-  checkLength(): void {
-    if (fstatSync(this.#fd as number).size === this.#length) return;
-    throw new HsendError('WRITE_FAILED', 'another program changed its working file');
+  /** Guards against anything else on this machine having cut, extended or replaced the file. */
+  checkIntact(): void {
+    const { size, ino } = fstatSync(this.#fd as number);
+    const named = lstatSync(this.#path, { throwIfNoEntry: false });
+    if (size !== this.#length || (named && named.ino !== ino)) throw disturbed();
   }
 
   /** Sets the mode and time. */
@@ -94,6 +100,10 @@ export class Draft {
     this.#fd = undefined;
     if (fd !== undefined) closeSync(fd);
   }
+}
+
+function disturbed(): HsendError {
+  return new HsendError('WRITE_FAILED', 'another program changed its working file');
 }
 
 /** The parts of `bytes`, which belong at `position`, that lie in disk blocks with something other than zeros. */

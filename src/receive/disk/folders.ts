@@ -104,6 +104,7 @@ export class Folders {
     }
     if (!this.#unsealed.has(name)) this.#weight += name.length + WEIGHT_OF_ENTRY;
     this.#unsealed.set(name, { metadata: final, fresh: !existing });
+    if (final && (final.mode & OWNER_ALL) !== OWNER_ALL) this.#destination.lockers.set(name, this);
     this.#checked.add(name);
     if (this.#weight > MAX_WEIGHT) this.#sealOldest(name);
     return STORED;
@@ -129,10 +130,12 @@ export class Folders {
     const path = this.#destination.path(name);
     this.#unsealed.delete(name);
     this.#weight -= name.length + WEIGHT_OF_ENTRY;
+    const { lockers } = this.#destination;
+    const locks = lockers.get(name) === this && lockers.delete(name);
     attempt(() => {
       if (!metadata) return;
       setTime(path, metadata);
-      if ((metadata.mode & OWNER_ALL) !== OWNER_ALL && lstatSync(path).isDirectory()) chmodSync(path, metadata.mode);
+      if (locks && lstatSync(path).isDirectory()) chmodSync(path, metadata.mode);
     });
   }
 

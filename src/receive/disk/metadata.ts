@@ -1,10 +1,12 @@
-import { type BigIntStats, chmodSync, closeSync, fsyncSync, lutimesSync, openSync } from 'node:fs';
+import { type BigIntStats, chmodSync, closeSync, fsync, fsyncSync, lstatSync, lutimesSync, openSync } from 'node:fs';
+import { promisify } from 'node:util';
 import type { Path } from '../../common/names.js';
-import { systemCode } from '../../common/system.js';
+import { attempt, systemCode } from '../../common/system.js';
 import type { Metadata } from '../../wire/offers.js';
 
 // What FAT, some network shares, and entries of another owner answer. The content is whole, so that is no failure.
 const NOT_KEPT = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EROFS'];
+const fsyncAsync = promisify(fsync);
 
 export function whereSupported(change: () => void): void {
   try {
@@ -40,13 +42,36 @@ export function allowedMode(offered: number, existing: BigIntStats, mayWiden: bo
   return mayWiden ? offered : offered & (Number(existing.mode) | 0o700);
 }
 
-/** Brings a file that has the right content up to date in its mode and time. */
+/** Brings a file or link that has the right content up to date in its mode and time. */
 export function updateMetadata(path: Path, stat: BigIntStats, metadata: Metadata | undefined, mayWiden: boolean): void {
   if (!metadata) return;
   const mode = allowedMode(metadata.mode, stat, mayWiden);
-  if (mode !== (Number(stat.mode) & 0o777)) whereSupported(() => chmodSync(path, mode));
+  // A link's mode means nothing, and chmod would follow it.
+  if (stat.isFile() && mode !== (Number(stat.mode) & 0o777)) whereSupported(() => chmodSync(path, mode));
   const gap = stat.mtimeNs - BigInt(metadata.seconds) * 1_000_000_000n - BigInt(metadata.nanoseconds);
   if (gap <= -1000n || gap >= 1000n) setTime(path, metadata);
+}
+
+export async function syncFile(path: Path): Promise<void> {
+  // Windows syncs only what is open for writing.
+  const open = (): number => openSync(path, process.platform === 'win32' ? 'r+' : 'r');
+  const fd = attempt(open) ?? whileUnlocked(path, open);
+  try {
+    await fsyncAsync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** A file's own mode may shut its owner out. */
+function whileUnlocked<T>(path: Path, use: () => T): T {
+  const { mode } = lstatSync(path);
+  chmodSync(path, mode | 0o600);
+  try {
+    return use();
+  } finally {
+    chmodSync(path, mode);
+  }
 }
 
 /** Makes a folder's entries durable. Windows cannot open a folder, and has no need to. */

@@ -1,6 +1,5 @@
 // Gives verified content its final name, and settles what happens when that name is taken.
-import { type BigIntStats, constants, readlinkSync, renameSync, symlinkSync, unlinkSync } from 'node:fs';
-import { copyFile, open } from 'node:fs/promises';
+import { type BigIntStats, chmodSync, existsSync, readlinkSync, renameSync, symlinkSync, unlinkSync } from 'node:fs';
 import type { Digest } from '../../common/digest.js';
 import { moveUnlessTaken, unlessTaken } from '../../common/move.js';
 import { type ByteString, type Path, toPath } from '../../common/names.js';
@@ -10,9 +9,10 @@ import type { Offer, Outcome } from '../../wire/offers.js';
 import { numberedName, splitName } from '../names.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
+import { copyStart } from './copy.js';
 import type { Destination } from './destination.js';
 import type { Folders } from './folders.js';
-import { setTime, syncFolder, updateMetadata } from './metadata.js';
+import { setTime, syncFile, syncFolder, updateMetadata, whereSupported } from './metadata.js';
 
 const MAX_NUMBER = 100_000;
 
@@ -52,8 +52,14 @@ export class Placer {
     // The name is on a file system mounted below the destination, so the working file must move there first.
     const nearby = this.#nearby(offer.name);
     try {
-      await copyFile(source, nearby, constants.COPYFILE_EXCL);
-      if (offer.metadata) setTime(nearby, offer.metadata);
+      const { metadata } = offer;
+      // Its final mode may shut its owner out.
+      if (metadata) whereSupported(() => chmodSync(source, 0o600));
+      await copyStart(source, nearby, size, offer);
+      if (metadata) {
+        whereSupported(() => chmodSync(nearby, metadata.mode));
+        setTime(nearby, metadata);
+      }
       if (this.#destination.fsync) await syncFile(nearby);
       return await this.#place(offer, this.#mover(nearby, size, digest));
     } finally {
@@ -103,7 +109,7 @@ export class Placer {
   async identical(offer: Offer, name: ByteString, stat: BigIntStats): Promise<Outcome> {
     const { fsync, mayWidenModes } = this.#destination;
     const path = this.#destination.path(name);
-    if (stat.isFile()) updateMetadata(path, stat, offer.metadata, mayWidenModes);
+    updateMetadata(path, stat, offer.metadata, mayWidenModes);
     if (stat.isFile() && fsync) await syncFile(path);
     return this.#settled('identical', offer, name);
   }
@@ -131,7 +137,15 @@ export class Placer {
 
   #mover(source: Path, size: number, digest: Digest): Maker {
     return {
-      create: (path) => moveUnlessTaken(source, path),
+      create: (path) => {
+        try {
+          return moveUnlessTaken(source, path);
+        } catch (error) {
+          // A transfer that brought the same file sooner may have taken ours for abandoned, and removed it.
+          if (systemCode(error) === 'ENOENT' && existsSync(path)) return false;
+          throw error;
+        }
+      },
       replace: async (path) => {
         // Else a crash could leave neither the old content nor the new.
         await syncFile(source);
@@ -149,15 +163,5 @@ export class Placer {
 
   #nearby(name: ByteString): Path {
     return this.#destination.path(`${splitName(name)[0]}/${this.#destination.working.newTemporary()}`);
-  }
-}
-
-async function syncFile(path: Path): Promise<void> {
-  // Windows syncs only what is open for writing.
-  const handle = await open(path, process.platform === 'win32' ? 'r+' : 'r');
-  try {
-    await handle.sync();
-  } finally {
-    await handle.close();
   }
 }

@@ -10,7 +10,7 @@ import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
 import { KeptModes } from './metadata.js';
 import { Placer } from './place.js';
-import { DiskUpload, isResumable, type Tools, versionOf } from './upload.js';
+import { DiskUpload, isResumable, type Tools } from './upload.js';
 import { keyOf } from './working.js';
 
 /** Under `rename`, how many numbered names are looked at for a copy that is already here. */
@@ -41,6 +41,7 @@ export class DiskStore implements Store {
         return SKIPPED;
       throw error;
     }
+    if (!isResumable(offer)) this.#destination.working.abandon(name);
     if (kind === 'folder') return this.#folders.offer(offer);
     if (kind === 'link') return this.#placer.link(offer);
     // Whatever is in the way after all is met when the file is placed.
@@ -68,7 +69,11 @@ export class DiskStore implements Store {
 
   #compare(offer: Offer, size: number, existing: BigIntStats): Step {
     const destination = this.#destination;
-    const differs = (): Step => this.#placer.refusal(existing) ?? this.#upload(offer);
+    const differs = (): Step => {
+      const refusal = this.#placer.refusal(existing);
+      if (refusal) destination.working.abandon(offer.name);
+      return refusal ?? this.#upload(offer);
+    };
     const names = this.#namesOfSize(offer.name, size, existing);
     if (names.length === 0) return differs();
     const ahead = this.#comparer.readAhead(destination.path(names[0]), size);
@@ -85,7 +90,7 @@ export class DiskStore implements Store {
             name === names[0] ? ahead : undefined,
           );
           if (!stat) continue;
-          if (isResumable(offer)) destination.working.completed(keyOf(offer.name), versionOf(offer), undefined);
+          if (isResumable(offer)) destination.working.completed(keyOf(offer.name));
           return this.#placer.identical(offer, name, stat);
         }
         return differs();

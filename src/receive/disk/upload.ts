@@ -1,7 +1,6 @@
 // One file on its way to the disk, from nothing or from what an earlier transfer left.
 import type { Hash } from 'node:crypto';
-import { chmodSync, constants, lstatSync, truncateSync } from 'node:fs';
-import { copyFile } from 'node:fs/promises';
+import { chmodSync, lstatSync } from 'node:fs';
 import type { Digest } from '../../common/digest.js';
 import type { Path } from '../../common/names.js';
 import { attempt } from '../../common/system.js';
@@ -9,6 +8,7 @@ import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import type { Challenge, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
+import { copyStart } from './copy.js';
 import type { Destination } from './destination.js';
 import { Draft } from './draft.js';
 import type { KeptModes } from './metadata.js';
@@ -30,7 +30,7 @@ export function isResumable({ size }: Offer): boolean {
 }
 
 /** Tells offers of one source file from offers of another under the same name. */
-export function versionOf({ size, metadata }: Offer): string {
+function versionOf({ size, metadata }: Offer): string {
   return `${size} ${metadata?.seconds} ${metadata?.nanoseconds}`;
 }
 
@@ -105,7 +105,7 @@ export class DiskUpload implements Upload {
 
   async finish(size: number, digest: Digest): Promise<Outcome> {
     const draft = this.#open();
-    draft.checkLength();
+    draft.checkIntact();
     draft.stamp();
     if (this.#tools.destination.fsync) await draft.sync();
     draft.close();
@@ -149,8 +149,7 @@ export class DiskUpload implements Upload {
   async #copy({ file, length }: Foreign): Promise<Hash | undefined> {
     const path = this.#path;
     try {
-      await copyFile(this.#working.path(file), path, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
-      truncateSync(path, length);
+      await copyStart(this.#working.path(file), path, length, this.#offer);
     } catch {
       // It has gone, or there is no room for two: the file is sent from its start.
       return undefined;

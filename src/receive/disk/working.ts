@@ -15,7 +15,7 @@ import { attempt, systemCode } from '../../common/system.js';
 import { WORKING_PREFIX } from '../names.js';
 
 export const EXPIRY_MS: number = 7 * 24 * 3600 * 1000;
-const WORKING_NAME = /^\.hsend-(?:([\da-f]{32})\.)?(?:([\da-f]{8})-(\d+)\.[\da-z]+\.)?(?:part|tmp)$/;
+const WORKING_NAME = /^\.hsend-(?=.*\.)(?:([\da-f]{32})\.)?(?:([\da-f]{8})-(\d+)\.[\da-z]+\.)?(?:part|tmp)$/;
 
 /** A partial file that another transfer has, or may have, open. */
 export interface Foreign {
@@ -29,6 +29,8 @@ export class WorkingFiles {
   readonly #prefix = `${this.#machine}-${process.pid}.${randomBytes(6).toString('hex')}`;
   /** By key: the partial files in use here, with what their offers said, and those found in use elsewhere. */
   readonly #inUse = new Map<string, Map<string, string | undefined>>();
+  /** The keys of partial files that earlier transfers may have left. */
+  readonly #left = new Set<string>();
   #count = 0;
 
   constructor(root: ByteString) {
@@ -70,6 +72,7 @@ export class WorkingFiles {
   rest(key: string, file: string): void {
     if ((this.#lengthOf(file) ?? 0) > (this.#lengthOf(restingName(key)) ?? 0)) {
       attempt(() => renameSync(this.path(file), this.path(restingName(key))));
+      this.#left.add(key);
     }
     this.remove(key, file);
   }
@@ -88,12 +91,20 @@ export class WorkingFiles {
    * The whole file is in place, so its partial files have no more use. That includes `copied`, if a connection that
    * has not moved since was bringing the same `version`: it is dead, though its timeout has not yet said so.
    */
-  completed(key: string, version: string, copied: Foreign | undefined): void {
+  completed(key: string, version?: string, copied?: Foreign): void {
+    this.#left.delete(key);
     this.unlink(restingName(key));
     for (const [file, itsVersion] of this.#inUse.get(key) ?? []) {
       const stalled = file === copied?.file && itsVersion === version && this.#lengthOf(file) === copied.length;
       if (stalled || this.#ownerOf(file) !== 'alive') this.remove(key, file);
     }
+  }
+
+  /** Nothing will go on from what was left for `name`. This makes no system call unless something was. */
+  abandon(name: ByteString): void {
+    if (this.#left.size === 0) return;
+    const key = keyOf(name);
+    if (this.#left.has(key)) this.completed(key);
   }
 
   /** Tidies up after receivers that were killed, and removes what has expired. */
@@ -104,11 +115,15 @@ export class WorkingFiles {
       if (WORKING_NAME.test(entry.name)) files.push(entry.name);
     }
     folder?.closeSync();
+    this.#left.clear();
     for (const file of files) {
       if (file.includes(this.#prefix)) continue;
       const [, key, machine] = WORKING_NAME.exec(file) as RegExpExecArray;
-      const modified = attempt(() => lstatSync(this.path(file)).mtimeMs) ?? Date.now();
       const owner = this.#ownerOf(file);
+      // A file in use gets its source's modification time just before it gets its name.
+      const time = machine && owner !== 'dead' ? 'ctimeMs' : 'mtimeMs';
+      const modified = attempt(() => lstatSync(this.path(file))[time]) ?? Date.now();
+      if (key) this.#left.add(key);
       if (Date.now() - modified > EXPIRY_MS && (key || owner !== 'alive')) this.remove(key, file);
       else if (!key && owner === 'dead') this.unlink(file);
       else if (key && owner === 'dead') this.rest(key, file);

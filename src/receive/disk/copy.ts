@@ -1,0 +1,32 @@
+import { closeSync, constants, openSync, truncateSync } from 'node:fs';
+import { copyFile } from 'node:fs/promises';
+import { readAt } from '../../common/digest.js';
+import type { Path } from '../../common/names.js';
+import type { Offer } from '../../wire/offers.js';
+import { Draft } from './draft.js';
+
+const PIECE = 1024 * 1024;
+
+/** Copies the first `length` bytes of a working file to a new one. */
+export async function copyStart(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
+  // The system's own copy is faster, but fills the holes.
+  if (offer.sparse) return copySparse(source, target, length, offer);
+  await copyFile(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+  truncateSync(target, length);
+}
+
+async function copySparse(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
+  const buffer = Buffer.alloc(Math.min(length, PIECE));
+  const fd = openSync(source, constants.O_RDONLY | constants.O_NOFOLLOW);
+  let draft: Draft | undefined;
+  try {
+    draft = new Draft(target, offer, 0, undefined);
+    for (let position = 0; position < length; position += buffer.length) {
+      const piece = buffer.subarray(0, length - position);
+      await draft.write(piece.fill(0, await readAt(fd, piece, position)));
+    }
+  } finally {
+    closeSync(fd);
+    draft?.close();
+  }
+}
