@@ -66,9 +66,13 @@ export class Channel {
     };
     socket.on('data', this.#onData).on('end', end).on('close', end);
     socket.on('drain', () => this.#drain.notify());
-    socket.on('error', (error) => {
+    const onError = (error: Error): void => {
       this.#socketError ??= error;
-    });
+      // TLS reports a damaged record but stays open, and would never deliver another byte.
+      socket.destroy();
+    };
+    // A server's TLS socket that no `tls.Server` owns reports its errors only under the second name.
+    socket.on('error', onError).on('_tlsError', onError);
   }
 
   /** Carries on over the socket that `wrap` puts on top of this one, once that emits `readyEvent`. */
@@ -84,7 +88,11 @@ export class Channel {
       this.#drain.notify();
     });
     while (!ready) {
-      if (this.failure || socket.destroyed || socket.readableEnded) throw this.lost();
+      if (this.failure || socket.destroyed || socket.readableEnded) {
+        // Nothing can be said over TLS that never came up, not even why.
+        socket.destroy();
+        throw this.lost();
+      }
       await this.#drain.wait();
     }
     return socket;
