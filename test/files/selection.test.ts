@@ -3,7 +3,7 @@ import { mkdirSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { walk } from '../../src/send/walk.js';
-import { run, start } from '../support/commands.js';
+import { binPath, Running, run, start } from '../support/commands.js';
 import { noise, put, scratch, sha256 } from '../support/files.js';
 import { server } from '../support/network.js';
 import { contents, destination, fileEvents, LARGE, snapshot, trySend } from './support.js';
@@ -149,6 +149,18 @@ describe('--dry-run', () => {
     expect(offered.sort()).toEqual(Object.keys(contents(dir)).sort());
     expect(hsend.events.at(-1)).toMatchObject({ ok: true, files: 2, folders: 3, links: 1, wireBytes: 0 });
     expect(connections).toBe(0);
+  });
+
+  it('leaves standard input for the next command', async () => {
+    const args = [
+      '-c',
+      '{ "$@" >&2; cat; } < "$0"',
+      put(scratch(), 'input', 'text'),
+      process.execPath,
+      binPath('hsend'),
+    ];
+    const { stdout } = await new Running('sh', [...args, '127.0.0.1', '-', '--dry-run']).exited;
+    expect(stdout.toString()).toBe('text');
   });
 
   it('names what could not be offered, and exits 6', async () => {
