@@ -185,7 +185,8 @@ class Sender {
     } catch (thrown) {
       const error = toHsendError(thrown);
       if (session && error.code !== 'BUSY') this.#interruption = error;
-      await (error.exitCode === NETWORK_FAILURE || signal.aborted ? channel.destroy() : channel.close(error));
+      const nobodyToTell = error.exitCode === NETWORK_FAILURE || error.code === 'FOREIGN_DATA' || signal.aborted;
+      await (nobodyToTell ? channel.destroy() : channel.close(error));
       throw error;
     } finally {
       signal.removeEventListener('abort', abort);

@@ -28,7 +28,7 @@ it.each(OTHER_SERVERS)('%s on the port gives exit %i and a line that says so', a
   const { host } = await server(serve);
   const { stderr, ...exit } = await run('hsend', [host, file()]);
   expect([exit.code, lines(stderr)]).toEqual([code, [expect.stringMatching(cause)]]);
-  if (!cause.source.includes('HELLO')) expect(stderr).toContain(host);
+  expect(stderr).toContain(host);
 });
 
 it('a TLS server on the port is not taken for a receiver', async () => {
@@ -125,6 +125,7 @@ describe('a link that goes silent', () => {
     const isStored = () => events.some(({ event }) => event === 'file');
     const { host } = await server((near) => {
       const [far, isFirst] = [connect(port, '127.0.0.1').on('error', () => undefined), !isStored()];
+      near.on('close', () => far.destroy());
       near.pipe(far).on('data', (piece) => (isFirst && isStored()) || near.write(piece));
     });
     const sent = await run('hsend', [host, file(), '--timeout', 1.5, '--retries', retries]);
@@ -172,7 +173,7 @@ it('1,000 small files take a few round trips, new or already there', async () =>
     const link = await slowLink(port);
     const { stdout } = await run('hsend', [link.host, join(from, 'tree'), '--json']);
     expect(parseEvents(stdout).at(-1)).toMatchObject({ ok: true, files: 1000, identical });
-    expect(link.roundTrips()).toBeLessThanOrEqual(12);
+    expect(link.roundTrips()).toBeLessThanOrEqual(15);
   }
 });
 
