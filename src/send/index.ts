@@ -75,21 +75,8 @@ function takeStreams(sources: SendOptions['sources'], streams: Readable[]): void
       fault = 'the stream to send is flowing, and its first bytes have already gone by';
     }
     streams.push(data.on('error', () => undefined));
-    keepFromFlowing(data);
   }
   if (fault) throw new HsendError('BAD_SOURCE', fault);
-}
-
-/**
- * A 'data' listener sets a stream flowing while we connect, and so does the exit of the process that it comes from.
- * A 'readable' listener stops that. It also starts the reading, so it is added only when needed.
- */
-function keepFromFlowing(stream: Readable): void {
-  const hold = (): void => {
-    if (stream.listenerCount('readable') === 0) stream.on('readable', () => undefined);
-  };
-  if (stream.readableFlowing) hold();
-  stream.once('resume', hold).on('newListener', (event) => event === 'data' && hold());
 }
 
 async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {

@@ -77,7 +77,7 @@ it('twenty receivers and senders share one signal without a warning', async () =
     const { signal } = stop;
     const onFile = ({ stream }) => stream.toArray();
     const receivers = await Promise.all(Array.from({ length: 20 }, () => listen({ port: 0, onFile, signal })));
-    const outcome = await Promise.all(receivers.map(({ port }) => codeOf(send({ host, port, sources, signal }))));
+    const outcome = await Promise.all(receivers.map(({ port }) => codeOf(send({ host, port, sources, signal, codec: 'none' }))));
     stop.abort();
     await Promise.all(receivers.map(({ closed }) => closed));
   `);

@@ -61,19 +61,27 @@ describe('no byte of a stream is lost while connecting', () => {
     expect(files.get('dump').toString()).toBe('the whole dump');
   });
 
-  it.each(['before', 'after'])('when it is piped elsewhere too, %s the call', async (when) => {
+  it('when it is piped elsewhere too', async () => {
     const { host, files } = await inMemory();
     const data = new PassThrough();
     const seen: Buffer[] = [];
-    const tee = () => data.pipe(new PassThrough()).on('data', (piece) => seen.push(piece));
-    if (when === 'before') tee();
+    data.pipe(new PassThrough()).on('data', (piece) => seen.push(piece));
     const sent = send({ host, sources: { name: 'a', data } });
-    if (when === 'after') tee();
     data.write(TEXT.subarray(0, 100));
     data.end(TEXT.subarray(100));
     await sent;
     expect([files.get('a'), Buffer.concat(seen)].map(sha256)).toEqual([TEXT, TEXT].map(sha256));
   });
+});
+
+it('a stream fails if another reader takes bytes from it while connecting', async () => {
+  const { host, files } = await inMemory();
+  const data = new PassThrough();
+  const failed = failure(send({ host, sources: { name: 'a', data } }));
+  data.pipe(new PassThrough()).resume();
+  data.end(TEXT);
+  expect(await failed).toMatchObject({ code: 'INCOMPLETE' });
+  expect(files.size).toBe(0);
 });
 
 describe.each(Object.entries(STREAMS))('%s', (_, make) => {
