@@ -28,6 +28,18 @@ export function openContent(item: Item): Content {
   };
 }
 
+/**
+ * Keeps a stream's bytes in it until its turn comes. A listener would set it flowing, as Node does with the output of
+ * a child process that has exited, and what flowed would be missing from a file that passed for whole.
+ */
+export function holdStream(stream: Readable): void {
+  stream.pause().on('resume', stream.pause).on('data', failAsTapped);
+}
+
+function failAsTapped(this: Readable): void {
+  this.destroy(new Error('something else is reading the same stream'));
+}
+
 /** Reads all of a small item to `start`. `into` must have one byte to spare, which shows a file that has grown. */
 export function readWhole(item: Item, into: Buffer, start: number): Buffer {
   const size = item.offer.size as number;
@@ -113,7 +125,7 @@ class StreamContent implements Content {
   #error: HsendError | undefined;
 
   constructor(stream: Readable) {
-    this.#stream = stream;
+    this.#stream = stream.off('resume', stream.pause).off('data', failAsTapped);
     this.#pieces = stream[Symbol.asyncIterator]();
   }
 

@@ -7,6 +7,7 @@ import { toContent, usage } from '../common/options.js';
 import { attempt, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { pathFault } from '../wire/names.js';
+import { holdStream } from './content.js';
 
 /** Names and paths may be bytes, as they need not be UTF-8. */
 export type Source =
@@ -24,6 +25,8 @@ export function toRoots(
   const list: readonly Source[] = Array.isArray(sources) ? sources : [sources];
   if (list.length === 0) throw usage('there is nothing to send; give at least one path');
   if (name !== undefined && list.length > 1) throw usage(`a name applies to one path, but ${list.length} were given`);
+  const streams = list.map((source) => Object(source).data).filter(isStream);
+  if (new Set(streams).size < streams.length) throw usage('a stream can be read only once, but one was given twice');
   const roots = list.map((source) => toRoot(source, name, follow));
   const names = new Set<ByteString>();
   for (const root of roots) {
@@ -34,11 +37,16 @@ export function toRoots(
     }
     names.add(root.name);
   }
+  for (const root of roots) if ('data' in root && root.data instanceof Readable) holdStream(root.data);
   return roots;
 }
 
 function isName(value: unknown): value is string | Uint8Array {
   return typeof value === 'string' || value instanceof Uint8Array;
+}
+
+function isStream(value: unknown): value is AsyncIterable<unknown> {
+  return Symbol.asyncIterator in Object(value);
 }
 
 function toRoot(source: Source, chosenName: string | Uint8Array | undefined, follow: boolean): Root {
@@ -56,8 +64,8 @@ function toRoot(source: Source, chosenName: string | Uint8Array | undefined, fol
 
 function toData(data: NonNullable<unknown>): Uint8Array | Readable {
   if (typeof data === 'string' || ArrayBuffer.isView(data) || data instanceof ArrayBuffer) return toContent(data);
-  if (!(Symbol.asyncIterator in Object(data))) throw usage('data must be bytes, a string or a readable stream');
-  const stream = data instanceof Readable ? data : Readable.from(data as AsyncIterable<unknown>, { highWaterMark: 1 });
+  if (!isStream(data)) throw usage('data must be bytes, a string or a readable stream');
+  const stream = data instanceof Readable ? data : Readable.from(data, { highWaterMark: 1 });
   // Reading it now would send an empty file in place of what it held.
   if (stream.readableEnded) throw new HsendError('BAD_SOURCE', 'the stream to send has already been read to its end');
   // An error that comes while we connect is met when the stream is read.

@@ -177,6 +177,15 @@ describe('a stream', () => {
     expect(heard).toEqual(['one ', 'two']);
   });
 
+  it('fails if something else takes bytes from it first', async () => {
+    const { dir, take } = await destination();
+    const data = new PassThrough().end('one two');
+    const sending = take({ name: 'pipe', data });
+    data.read(4);
+    expect(await sending).toMatchObject({ code: 6, outcomes: { pipe: 'UNREADABLE' } });
+    expect(contents(dir)).toEqual({});
+  });
+
   it('cannot be given under two names', async () => {
     const { dir, take } = await destination();
     const data = (async function* () {
