@@ -35,18 +35,24 @@ function inRanges(ranges: readonly string[]): AddressFilter {
   // One list for each family: a shared one lets ::/0 match IPv4 too.
   const lists = { ipv4: new BlockList(), ipv6: new BlockList() };
   for (const range of ranges) {
-    const [, network = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
-    const width = familyOf(network) === 'ipv6' ? 128 : 32;
-    if (!isIP(network) || Number(bits) > width) {
+    const [, written = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
+    // Peers are checked in their plain form, so a range that is written as mapped IPv4 must take that form too.
+    const network = plainAddress(written);
+    const hostBits = bits === undefined ? 0 : widthOf(written) - Number(bits);
+    if (!isIP(written) || hostBits < 0 || hostBits > widthOf(network)) {
       throw usage(`cannot allow "${range}": give an address, a range such as 192.168.1.0/24, or "any"`);
     }
-    lists[familyOf(network)].addSubnet(network, Number(bits ?? width), familyOf(network));
+    lists[familyOf(network)].addSubnet(network, widthOf(network) - hostBits, familyOf(network));
   }
   return (address) => lists[familyOf(address)].check(address, familyOf(address));
 }
 
 function familyOf(address: string): 'ipv4' | 'ipv6' {
   return address.includes(':') ? 'ipv6' : 'ipv4';
+}
+
+function widthOf(address: string): number {
+  return familyOf(address) === 'ipv6' ? 128 : 32;
 }
 
 /** What counts as one guesser. Whoever has one public IPv6 address has its whole /64. */

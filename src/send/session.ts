@@ -1,7 +1,7 @@
 // One connection's transfer, as four tasks that run side by side: offer, prove, send, and read the replies.
 import { LinkMeter } from '../codec/meter.js';
 import { TimeSlice } from '../common/waiting.js';
-import { toHsendError } from '../errors.js';
+import { HsendError, toHsendError } from '../errors.js';
 import type { Tally } from '../tally.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeAck, decodeCount, encodeCount } from '../wire/control.js';
@@ -30,6 +30,7 @@ export class Session {
   readonly #ledger: Ledger;
   readonly #outlet: Outlet;
   readonly #carrier: Carrier;
+  #answered = false;
   #ended = false;
   #done = false;
 
@@ -57,7 +58,10 @@ export class Session {
     await Promise.all(tasks.map((task) => task.catch((error) => this.#channel.fail(toHsendError(error)))));
     if (this.#done) return;
     this.#agenda.putBack(this.#ledger.unsettled());
-    throw this.#channel.failure;
+    const { failure } = this.#channel;
+    // BUSY lets a sender start afresh, which is safe only while nothing has been asked for and no pipe has been read.
+    const isLate = failure?.code === 'BUSY' && this.#answered;
+    throw isLate ? new HsendError('CONNECTION_LOST', failure.message, { cause: failure }) : failure;
   }
 
   async #offerAll(): Promise<void> {
@@ -107,6 +111,7 @@ export class Session {
       if (type === FrameType.ACK) {
         this.#outlet.acked(decodeAck(payload));
       } else if (type === FrameType.REPLIES) {
+        this.#answered = true;
         for (const [id, reply] of decodeReplies(payload)) ledger.reply(id, reply);
         this.#tally.progress();
       } else if (type !== FrameType.DONE) {

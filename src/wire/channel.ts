@@ -8,7 +8,7 @@ import { violation } from './fields.js';
 import { encodeFrame, type Frame, FrameType, frameName, isOptional, readFrame } from './frames.js';
 import { foreignPeer, MAGIC } from './greeting.js';
 import { MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD } from './limits.js';
-import { ExactReader } from './reader.js';
+import { ExactReader, HIGH_WATER_BYTES } from './reader.js';
 import { Throttle } from './throttle.js';
 
 const MIN_TICK_MS = 25;
@@ -16,6 +16,8 @@ const MAX_TICK_MS = 2500;
 const LINGER_MS = 2000;
 const MAX_UNSENT = 1024 * 1024;
 const SIGNATURE_LENGTH = 4;
+// A receiver holds a thousand connections that are still in their handshake, so each may cost little.
+const HANDSHAKE_BUFFER = 16 * 1024;
 
 /** Frames over one socket, with the timers that keep it alive and notice when it is dead. */
 export class Channel {
@@ -32,7 +34,7 @@ export class Channel {
   #socket: Socket;
   #socketError: unknown;
   #peerFailed = false;
-  #limit = MAX_HANDSHAKE_PAYLOAD;
+  #established = false;
   #throttle: Throttle | undefined;
   #timer: NodeJS.Timeout | undefined;
   #blocked = false;
@@ -40,7 +42,10 @@ export class Channel {
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
   constructor(socket: Socket, peer: string, slabSize?: () => number) {
     this.peer = peer;
-    this.#socket = (slabSize && readDirectly(socket, this.reader, slabSize)) || socket;
+    this.reader.highWater = HANDSHAKE_BUFFER;
+    const direct =
+      slabSize && readDirectly(socket, this.reader, () => (this.#established ? slabSize() : HANDSHAKE_BUFFER));
+    this.#socket = direct ?? socket;
     this.#socket.setNoDelay(true);
     this.#watch(this.#socket);
   }
@@ -104,11 +109,12 @@ export class Channel {
     this.#timer = setTimeout(() => this.fail(new HsendError('TIMEOUT', message)), milliseconds);
   }
 
-  /** Ends the handshake: lifts its deadline and frame limit, and starts the pings and the idle timeout. */
+  /** Ends the handshake: lifts its deadline and its limits, and starts the pings and the idle timeout. */
   establish(timeout: number, peerTimeout: number, bytesPerSecond?: number): void {
     if (this.failure) throw this.failure;
     clearTimeout(this.#timer);
-    this.#limit = MAX_PAYLOAD;
+    this.#established = true;
+    this.reader.highWater = HIGH_WATER_BYTES;
     if (bytesPerSecond) this.#throttle = new Throttle(bytesPerSecond, (parts, done) => this.#put(parts, done));
     const tick = Math.max(MIN_TICK_MS, Math.min(MAX_TICK_MS, timeout / 6, peerTimeout / 6));
     let { queued } = this;
@@ -174,12 +180,13 @@ export class Channel {
   /** The next frame that needs handling. Its payload is valid until the next call. ERROR frames are thrown. */
   async next(): Promise<Frame> {
     for (;;) {
-      const frame = await this.#unlessLost(readFrame(this.reader, this.#limit));
+      const limit = this.#established ? MAX_PAYLOAD : MAX_HANDSHAKE_PAYLOAD;
+      const frame = await this.#unlessLost(readFrame(this.reader, limit));
       if (frame.type === FrameType.ERROR) {
         this.#peerFailed = true;
         throw decodeError(frame.payload, this.peer);
       }
-      if (!isOptional(frame.type) || frame.type === FrameType.ACK) return frame;
+      if (!isOptional(frame.type) || (frame.type === FrameType.ACK && this.#established)) return frame;
     }
   }
 

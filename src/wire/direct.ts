@@ -2,6 +2,8 @@ import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { ExactReader } from './reader.js';
 
 const FIRST_SLAB = 4096;
+/** Where reads land once a reader has failed. It frees no slab after that, and its last frame may still be in use. */
+const DISCARDED = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** The memory that the kernel reads into. Reads land end to end, so most frames are whole in one slab. */
 class Slabs {
@@ -18,6 +20,7 @@ class Slabs {
   }
 
   space(): Buffer {
+    if (this.#reader.failed) return DISCARDED;
     if (this.#used === this.#slab.length) {
       const fullSize = this.#fullSize();
       if (this.#slab.length === fullSize) this.#filled.push({ slab: this.#slab, end: this.#reader.received });
@@ -29,6 +32,7 @@ class Slabs {
   }
 
   landed(length: number): boolean {
+    if (this.#reader.failed) return true;
     this.#used += length;
     return this.#reader.push(this.#slab.subarray(this.#used - length, this.#used));
   }

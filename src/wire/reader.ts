@@ -1,7 +1,7 @@
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 
-const HIGH_WATER_BYTES = 1024 * 1024;
+export const HIGH_WATER_BYTES = 1024 * 1024;
 // A peer that sends a byte at a time would otherwise cost an object for each.
 const HIGH_WATER_CHUNKS = 256;
 
@@ -21,6 +21,8 @@ export class ExactReader {
   consumed = 0;
   /** The memory of this many bytes from the start is no longer in use. */
   released = 0;
+  /** The source is asked to pause once this many bytes wait to be read. */
+  highWater: number = HIGH_WATER_BYTES;
 
   /** `wantMore` is called when the source should resume after `push` returned false. */
   constructor(wantMore: () => void) {
@@ -29,6 +31,11 @@ export class ExactReader {
 
   get buffered(): number {
     return this.received - this.consumed;
+  }
+
+  /** Whatever is pushed from now on is dropped. */
+  get failed(): boolean {
+    return this.#failure !== undefined;
   }
 
   get waiting(): boolean {
@@ -51,7 +58,7 @@ export class ExactReader {
     }
     this.received += chunk.length;
     this.#arrival.notify();
-    return this.buffered < HIGH_WATER_BYTES && this.#chunks.length < HIGH_WATER_CHUNKS;
+    return this.buffered < this.highWater && this.#chunks.length < HIGH_WATER_CHUNKS;
   }
 
   /** The source has no more. What it gave can still be read. */
