@@ -65,7 +65,8 @@ function toRoot(source: Source, chosenName: string | Uint8Array | undefined, fol
 function toData(data: NonNullable<unknown>): Uint8Array | Readable {
   if (typeof data === 'string' || ArrayBuffer.isView(data) || data instanceof ArrayBuffer) return toContent(data);
   if (!isStream(data)) throw usage('data must be bytes, a string or a readable stream');
-  const stream = data instanceof Readable ? data : Readable.from(data, { highWaterMark: 1 });
+  // With no reading ahead, a generator may refill one buffer for each piece.
+  const stream = data instanceof Readable ? data : Readable.from(data, { highWaterMark: 0 });
   // Reading it now would send an empty file in place of what it held.
   if (stream.readableEnded) throw new HsendError('BAD_SOURCE', 'the stream to send has already been read to its end');
   // An error that comes while we connect is met when the stream is read.

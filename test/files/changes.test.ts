@@ -186,6 +186,17 @@ describe('a stream', () => {
     expect(contents(dir)).toEqual({});
   });
 
+  it.each([1000, 300_000])('may refill one buffer of %i bytes for each piece', async (length) => {
+    const { dir, take } = await destination();
+    const whole = noise(MIB);
+    async function* refilling() {
+      const piece = Buffer.alloc(length);
+      for (let at = 0; at < whole.length; at += length) yield piece.subarray(0, whole.copy(piece, 0, at));
+    }
+    expect(await take({ name: 'pipe', data: refilling() })).toMatchObject({ code: 0 });
+    expect(contents(dir)).toEqual({ pipe: sha256(whole) });
+  });
+
   it('cannot be given under two names', async () => {
     const { dir, take } = await destination();
     const data = (async function* () {
