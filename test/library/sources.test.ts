@@ -166,8 +166,7 @@ it('after a lost connection bytes are sent again, and a stream says that it cann
   expect([...files].map(([name, bytes]) => [name, sha256(bytes)])).toEqual([['bytes', sha256(data)]]);
 });
 
-// Known fault: the stream that wraps a generator asks for the next piece before this one has been copied.
-it.fails('a generator may refill one buffer for each piece', async () => {
+it('a generator may refill one buffer for each piece', async () => {
   const { host, files } = await inMemory();
   async function* refilling() {
     const piece = Buffer.alloc(100_000);
