@@ -8,8 +8,8 @@ import { attempt } from '../common/system.js';
 import { HsendError, toHsendError } from '../errors.js';
 import { readsPipe } from './stdin.js';
 
-/** Set by the build. */
-declare const PACKAGE_VERSION: string;
+/** Set by the build, and so missing when tsx runs the source. */
+declare const PACKAGE_VERSION: string | undefined;
 
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 } as const;
 // After a signal, a reader that has stopped reading must not keep the process alive.
@@ -18,7 +18,7 @@ const SIGNAL_GRACE_MS = 3000;
 export function newCommand(name: string, description: string, examples: string): Command {
   return new Command(name)
     .description(description)
-    .version(PACKAGE_VERSION)
+    .version(typeof PACKAGE_VERSION === 'string' ? PACKAGE_VERSION : 'unbuilt')
     .addHelpText('after', examples)
     .configureOutput({ outputError: () => undefined })
     .exitOverride();

@@ -50,7 +50,9 @@ function quote(word: string): string {
 }
 
 function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent, { allow, secretFile }: Flags): void {
-  const who = allow ? (allow.includes('any') ? 'anyone' : allow.join(', ')) : secret ? 'anyone' : 'private networks';
+  const listed = allow?.includes('any') ? 'anyone' : allow?.join(', ');
+  const isLocal = addresses.every((address) => /^(127\.|::1$)/.test(address));
+  const who = listed ?? (isLocal ? 'this machine' : 'private networks');
   const access = secret
     ? `Encrypted: a sender needs the ${pairingCode ? 'pairing code' : 'secret'}${allow ? ` and an address in ${who}` : ''}.`
     : `Open to ${who} with no secret, and not encrypted; see --pair.`;

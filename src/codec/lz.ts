@@ -24,7 +24,9 @@ export function lzCompress(codec: LzCodec, level: number, bytes: Uint8Array): Pr
     const windowBits = Math.max(MIN_WINDOW_BITS, Math.min(WINDOW_BITS, Math.ceil(Math.log2(bytes.length))));
     if (codec === 'zstd') {
       const params = { [constants.ZSTD_c_compressionLevel]: level, [constants.ZSTD_c_windowLog]: windowBits };
-      zlib.zstdCompress(bytes, { chunkSize, params }, done);
+      // Told the size, zstd allocates tables that fit it: a tenth of the memory at its higher levels.
+      const options = { chunkSize, params, pledgedSrcSize: bytes.length };
+      zlib.zstdCompress(bytes, options, done);
     } else {
       const params = {
         [constants.BROTLI_PARAM_QUALITY]: level,

@@ -221,14 +221,14 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
       channel.check();
       tally.checked(bytes);
     };
-    const fatal = await new Transfer(
-      channel,
-      this.#openStore({ peer, signal: channel.signal, checked }),
-      tally,
-      maxSize,
-    ).run();
+    const transfer = new Transfer(channel, this.#openStore({ peer, signal: channel.signal, checked }), tally, maxSize);
+    const fatal = await transfer.run();
     this.#transfers.delete(channel);
-    const { error } = tally.finish(fatal);
+    // An empty output must not pass for an empty file.
+    const noFile = this.#options.stdout && transfer.offers === 0;
+    const { error } = tally.finish(
+      fatal ?? (noFile ? new HsendError('FORBIDDEN', '--stdout takes one file, and none was offered') : undefined),
+    );
     if (once) this.#verdict = error;
     return fatal;
   }

@@ -32,6 +32,10 @@ export class Transfer {
     this.#register = new Register(channel, tally, maxSize);
   }
 
+  get offers(): number {
+    return this.#register.count;
+  }
+
   /** The result is the error that ended the transfer early, if one did. */
   async run(): Promise<HsendError | undefined> {
     const channel = this.#channel;

@@ -148,6 +148,7 @@ export class Carrier {
     const share = Math.max(MIN_CHUNK, Math.ceil(this.#ledger.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
     let table: Uint8Array | undefined;
     let position = offset;
+    const slice = new TimeSlice();
     this.#tally.advanced(item, offset);
     for await (const bytes of this.#read(entry, offset, Number.POSITIVE_INFINITY, () => this.#nextChunkSize(share))) {
       if (position === offset) {
@@ -157,6 +158,8 @@ export class Carrier {
       position += bytes.length;
       hash.update(bytes);
       await outlet.room();
+      // Content from memory, on a link that keeps up, would otherwise never let a reply or a timer in.
+      if (slice.spent) await slice.renew();
       outlet.add({
         type: FrameType.DATA,
         bytes,

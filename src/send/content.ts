@@ -1,15 +1,11 @@
 // Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import type { Readable } from 'node:stream';
 import { readAt } from '../common/digest.js';
 import { toPath } from '../common/names.js';
 import { isUnchanged, type Stamp } from '../common/stamp.js';
-import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
+import { StreamContent } from './streams.js';
 import { type Item, unreadable } from './walk.js';
-
-// A slow pipe's bytes are sent after this long, even if they do not fill a chunk.
-const STALL_MS = 50;
 
 export interface Content {
   /** Reads on from `position`. The result is 0 only at the end. */
@@ -26,18 +22,6 @@ export function openContent(item: Item): Content {
     read: async (into, position) => Buffer.prototype.copy.call(data, into, 0, position),
     close: () => undefined,
   };
-}
-
-/**
- * Keeps a stream's bytes in it until its turn comes. A listener would set it flowing, as Node does with the output of
- * a child process that has exited, and what flowed would be missing from a file that passed for whole.
- */
-export function holdStream(stream: Readable): void {
-  stream.pause().on('resume', stream.pause).on('data', failAsTapped);
-}
-
-function failAsTapped(this: Readable): void {
-  this.destroy(new Error('something else is reading the same stream'));
 }
 
 /** Reads all of a small item to `start`. `into` must have one byte to spare, which shows a file that has grown. */
@@ -112,65 +96,5 @@ class FileContent implements Content {
   close(): void {
     if (!this.#closed && !this.#reading) closeSync(this.#fd);
     this.#closed = true;
-  }
-}
-
-class StreamContent implements Content {
-  readonly #stream: Readable;
-  readonly #pieces: AsyncIterator<unknown>;
-  readonly #change = new Condition();
-  #piece: Uint8Array = new Uint8Array(0);
-  #asking = false;
-  #ended = false;
-  #error: HsendError | undefined;
-
-  constructor(stream: Readable) {
-    this.#stream = stream.off('resume', stream.pause).off('data', failAsTapped);
-    this.#pieces = stream[Symbol.asyncIterator]();
-  }
-
-  async read(into: Buffer): Promise<number> {
-    let filled = 0;
-    let stalled = false;
-    let timer: NodeJS.Timeout | undefined;
-    while (filled < into.length && !this.#ended && !this.#error && !stalled) {
-      if (this.#piece.length === 0) {
-        if (!this.#asking) void this.#ask();
-        await this.#change.wait();
-        continue;
-      }
-      const part = this.#piece.subarray(0, into.length - filled);
-      into.set(part, filled);
-      filled += part.length;
-      this.#piece = this.#piece.subarray(part.length);
-      timer ??= setTimeout(() => {
-        stalled = true;
-        this.#change.notify();
-      }, STALL_MS);
-    }
-    clearTimeout(timer);
-    if (this.#error) throw this.#error;
-    return filled;
-  }
-
-  close(): void {
-    this.#error ??= unreadable('the transfer has ended');
-    this.#stream.destroy();
-    this.#change.notify();
-  }
-
-  async #ask(): Promise<void> {
-    this.#asking = true;
-    try {
-      const { done, value } = await this.#pieces.next();
-      if (done) this.#ended = true;
-      else if (typeof value === 'string') this.#piece = Buffer.from(value, this.#stream.readableEncoding ?? 'utf8');
-      else if (value instanceof Uint8Array) this.#piece = value;
-      else throw new TypeError('the stream gave something other than bytes or a string');
-    } catch (error) {
-      this.#error ??= unreadable(error);
-    }
-    this.#asking = false;
-    this.#change.notify();
   }
 }

@@ -12,6 +12,7 @@ import { greet, newChannel, openSocket } from './connect.js';
 import { type SendOptions, type Settings, toSettings } from './options.js';
 import { Session } from './session.js';
 import { toRoots } from './sources.js';
+import { takeStreams } from './streams.js';
 import { toExcluder, walk } from './walk.js';
 
 const NETWORK_FAILURE = 3;
@@ -53,30 +54,6 @@ export async function send(options: SendOptions): Promise<TransferResult> {
   const { result, error } = tally.finish(fatal);
   if (error) throw error;
   return result;
-}
-
-/** Content that can be read only once, and has been given to `send`. */
-const taken = new WeakSet<object>();
-
-/** Bytes that another reader takes would be missing from a file that passes every check. Adds to `streams`. */
-function takeStreams(sources: SendOptions['sources'], streams: Readable[]): void {
-  let fault: string | undefined;
-  for (const source of [sources].flat()) {
-    const data = (source as { data?: unknown } | undefined)?.data;
-    if (typeof data !== 'object' || data === null) continue;
-    if (!(data instanceof Readable || 'next' in data || 'getReader' in data)) continue;
-    if (taken.has(data) || ('locked' in data && data.locked)) {
-      fault = 'the stream to send has another reader, or has had one; make a new stream for each source and each send';
-      continue;
-    }
-    taken.add(data);
-    if (!(data instanceof Readable)) continue;
-    if (data.readableFlowing && data.readableDidRead && !data.readableEnded) {
-      fault = 'the stream to send is flowing, and its first bytes have already gone by';
-    }
-    streams.push(data.on('error', () => undefined));
-  }
-  if (fault) throw new HsendError('BAD_SOURCE', fault);
 }
 
 async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {

@@ -7,7 +7,7 @@ import { toContent, usage } from '../common/options.js';
 import { attempt, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { pathFault } from '../wire/names.js';
-import { holdStream } from './content.js';
+import { holdStream } from './streams.js';
 
 /** Names and paths may be bytes, as they need not be UTF-8. */
 export type Source =
@@ -25,8 +25,6 @@ export function toRoots(
   const list: readonly Source[] = Array.isArray(sources) ? sources : [sources];
   if (list.length === 0) throw usage('there is nothing to send; give at least one path');
   if (name !== undefined && list.length > 1) throw usage(`a name applies to one path, but ${list.length} were given`);
-  const streams = list.map((source) => Object(source).data).filter(isStream);
-  if (new Set(streams).size < streams.length) throw usage('a stream can be read only once, but one was given twice');
   const roots = list.map((source) => toRoot(source, name, follow));
   const names = new Set<ByteString>();
   for (const root of roots) {

@@ -173,3 +173,11 @@ describe('hrecv --stdout', () => {
     expectLoss(`mkdir disk; mount -t tmpfs -o size=4k none disk; ${HRECV} >disk/out`, /no space/, ['unshare', '-rm']),
   );
 });
+
+it('--stdout fails if the sender offers no file, as an empty output would pass for one', async () => {
+  const from = scratch();
+  const hrecv = await startReceiver(['--stdout']);
+  const sent = await run('hsend', [hrecv.host, put(from, 'a', 'a'), put(from, 'b', 'b'), '--exclude', '*']);
+  const { code, stderr } = await hrecv.exited;
+  expect([sent.code, code, stderr]).toEqual([0, 6, expect.stringMatching(/none was offered/)]);
+});

@@ -149,7 +149,7 @@ describe.each(MODES)('--max-size, writing to %s,', (mode) => {
   });
 
   it('stops an endless pipe', async () => {
-    const endless = new Readable({ read: () => setImmediate(() => endless.push(Buffer.alloc(65_536))) });
+    const endless = new Readable({ read: () => endless.push(Buffer.alloc(65_536)) });
     const { host } = await receiverInto(mode, { maxSize: '1M' });
     const sent = send({ host, sources: { name: 'a', data: endless } });
     await expect(sent).rejects.toMatchObject({ exitCode: 6, failures: [{ code: 'TOO_LARGE' }] });
