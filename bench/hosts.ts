@@ -5,7 +5,7 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { checkSame, HRECV, HSEND, PLAIN_ENV, start, succeeded } from './support.js';
+import { checkSame, HRECV, HSEND, PLAIN_ENV, start, succeeded, writeData } from './support.js';
 
 const PORT = 4833;
 // socat's default of 8 kB would hold the peers back.
@@ -116,6 +116,7 @@ export async function runOnce(
       await sleep(20);
     }
     await sleep(SETTLE_MS);
+    touchMemory(path, join(scratch, 'filler'));
     const before = bytesSent(hosts);
     const began = performance.now();
     await succeeded(on(hosts.sender, contender.send(hosts.address, path)));
@@ -127,6 +128,13 @@ export async function runOnce(
     if (receiver.kill()) await once(receiver, 'exit');
     rmSync(folder, { recursive: true });
   }
+}
+
+/** A virtual machine may hand free memory back to its host, and whoever fills the page cache next would pay for that. */
+function touchMemory(data: string, filler: string): void {
+  const [size] = execFileSync('du', ['-sb', data], { encoding: 'utf8' }).split('\t');
+  writeData(filler, Number(size), Buffer.alloc(1 << 24));
+  rmSync(filler);
 }
 
 function bytesSent({ sender }: Hosts): number {

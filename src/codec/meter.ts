@@ -6,8 +6,12 @@ const FIRST_RATE = 12_500;
 const FIRST_WEIGHT_MS = 4;
 // A receiver's first frames are slow while its code is cold, so it starts with this much usual work to its name.
 const FIRST_WORK_MS = 10;
+// For the same reason its pace counts as at most this at first, and as one more for each WARM_UP_MS.
+const FIRST_MAX_PACE = 1.5;
+const WARM_UP_MS = 200;
 const MEMORY_MS = 150;
 const MEMORY_FRAMES = 12;
+const BUSY_MEMORY_MS = 40;
 // A frame with fewer bytes than this for each millisecond of work, such as a run, tells nothing about the link.
 const MIN_DENSITY = 256;
 
@@ -26,6 +30,8 @@ export interface Outlook {
   ahead: Load;
   /** This receiver's time over a usual one's. */
   pace: number;
+  /** The share of the last moments in which the receiver was not waiting for bytes. */
+  busy: number;
 }
 
 /** Estimates the speed and backlog of the link and of the receiver, from the receiver's acknowledgements. */
@@ -33,12 +39,14 @@ export class LinkMeter {
   readonly #roundTrip: number;
   readonly #unacked: { end: number; at: number; work: number }[] = [];
   #unackedWork = 0;
+  #start = Number.POSITIVE_INFINITY;
   #last = { end: 0, at: 0, waited: 0, work: 0 };
   // Sums in which older frames count for less and less.
   #bytes: number;
   #time = FIRST_WEIGHT_MS;
   #busy = FIRST_WORK_MS;
   #work = FIRST_WORK_MS;
+  #busyShare = 0;
 
   constructor(roundTrip: number, firstRate: number = FIRST_RATE) {
     this.#roundTrip = roundTrip;
@@ -47,6 +55,7 @@ export class LinkMeter {
 
   /** A frame that will be acknowledged has left, and ends `end` bytes into the stream. */
   sent(end: number, work: number, now: number): void {
+    this.#start = Math.min(this.#start, now);
     this.#unacked.push({ end, at: now, work });
     this.#unackedWork += work;
   }
@@ -64,7 +73,11 @@ export class LinkMeter {
       }
       // A frame is acknowledged before it is handled, so this time went on the one before.
       if (last.work > 0) {
-        this.#busy = this.#busy * keep + (now - last.at) - (waited - last.waited);
+        const elapsed = now - last.at;
+        const busy = elapsed - (waited - last.waited);
+        this.#busy = this.#busy * keep + busy;
+        // Acknowledgements come in bunches, so one may bring more waiting than time. The sum is right all the same.
+        this.#busyShare += (busy - this.#busyShare * elapsed) / (BUSY_MEMORY_MS + elapsed);
         this.#work = this.#work * keep + last.work;
       }
       this.#unackedWork -= work;
@@ -77,11 +90,13 @@ export class LinkMeter {
     const rate = this.#rate(now);
     const unacked = (this.#unacked.at(-1)?.end ?? this.#last.end) - this.#last.end;
     const onLink = unacked > 0 ? Math.max(0, unacked / rate - this.#onLink(now) - this.#roundTrip) : 0;
+    const maxPace = FIRST_MAX_PACE + Math.max(0, now - this.#start) / WARM_UP_MS;
     return {
       rate,
       backlog: onLink + queued.bytes / rate,
       ahead: { bytes: unacked + queued.bytes, work: this.#unackedWork + queued.work },
-      pace: Math.max(0, this.#busy / this.#work),
+      pace: Math.max(0, Math.min(this.#busy / this.#work, maxPace)),
+      busy: this.#busyShare,
     };
   }
 

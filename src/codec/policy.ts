@@ -33,13 +33,21 @@ const FIRST_LZ_RUNG = 2;
 const FILE_BOUND_RUNG = 3;
 /** A method may take this share of the backlog; the rest is for error in the estimates. */
 const SAFETY = 0.7;
-/** The share of its time that LZ, and Huffman, may keep the receiver busy. */
-const LZ_SHARE = 0.8;
-const HUFFMAN_SHARE = 0.9;
-const MAX_SHARE = 1.5;
+/** The share of its time that a mix of codecs may keep the receiver busy. */
+const RECEIVER_SHARE = 0.8;
+/** Huffman alone may ask for more time than the receiver has: stored chunks would hold the link up for longer still. */
+const HUFFMAN_SHARE = 1.2;
+/** LZ is mixed in only if Huffman alone would take no more than this. */
+const LZ_ROOM = 0.6;
+/** A receiver that is busier than this hides the link's speed, which may be higher by this share. */
+const SATURATED = 0.85;
+const HIDDEN_SPEED = 1;
+/** Past the first LZ level, the backlog must be the link's: the receiver is less busy than this. */
+const QUIET = 0.6;
+const MAX_SHARE = 2.5;
 const PATIENCE = 0.08;
-/** Past the first LZ level, a level must keep the link full on this share of the cores. */
-const CPU_SHARE = 0.9;
+/** Past the first LZ level, a level must nearly keep the link full; the backlog and weaker chunks make up the rest. */
+const STRETCH = 1.1;
 const INCOMPRESSIBLE = 0.97;
 const MAX_PAUSE = 8;
 const LEARNING = 0.25;
@@ -119,9 +127,11 @@ export class Policy {
     }
   }
 
-  #strongest(size: number, { rate, backlog, ahead, pace }: Outlook, ceiling: number): number {
+  #strongest(size: number, { rate, backlog, ahead, pace, busy }: Outlook, ceiling: number): number {
     // A receiver that never waits causes a backlog too, but more coding would only slow it further.
-    const busyShare = ({ bytes, work }: Load): number => (pace * work * rate) / bytes;
+    // Nor does the link show its speed then, so it is taken to be faster than it seems.
+    const linkRate = rate * (1 + (HIDDEN_SPEED * Math.max(0, busy - SATURATED)) / (1 - SATURATED));
+    const busyShare = ({ bytes, work }: Load): number => (pace * work * linkRate) / bytes;
     const huffmanShare = busyShare(this.predict(HUFFMAN, size));
     // One stall of the receiver is no reason to fill the link with stored chunks.
     this.#huffmanShare += (Math.min(huffmanShare, MAX_SHARE) - this.#huffmanShare) * PATIENCE;
@@ -134,9 +144,11 @@ export class Policy {
       if (size / speed > (backlog + spared) * SAFETY) continue;
       const share = busyShare({ bytes: ahead.bytes + bytes, work: ahead.work + work });
       // Huffman spares the link far more than LZ for the receiver's time, so it has the first claim to that.
-      if (method === HUFFMAN) return Math.min(share, this.#huffmanShare) <= HUFFMAN_SHARE ? rung : 0;
-      const sustainable = rung === FIRST_LZ_RUNG || speed * this.#cores * CPU_SHARE >= rate / this.#lzRatio;
-      if (sustainable && Math.max(share, huffmanShare, this.#huffmanShare) <= LZ_SHARE) return rung;
+      if (method === HUFFMAN) return share <= RECEIVER_SHARE || this.#huffmanShare <= HUFFMAN_SHARE ? rung : 0;
+      const keepsUp = speed * this.#cores * STRETCH >= rate / this.#lzRatio;
+      const sustainable = rung === FIRST_LZ_RUNG || (keepsUp && busy < QUIET);
+      const hasRoom = Math.max(share, huffmanShare) <= RECEIVER_SHARE && this.#huffmanShare <= LZ_ROOM;
+      if (sustainable && hasRoom) return rung;
     }
     return 0;
   }

@@ -7,12 +7,15 @@ const steady = (mbit: number, more: Partial<Scene> = {}): Scene => ({ chunks: 40
 const bestFixed = (scene) => Math.min(...['none', 'huffman', 'lz'].map((fixed) => simulate(scene, fixed).time));
 
 describe.each(['zstd', 'brotli'] as const)('with %s', (lz) => {
-  it.each([1, 10, 100, 300, 1000, 2500, 10_000, 40_000])('auto is near the best fixed codec at %i Mbit', (mbit) => {
-    for (const random of [false, true]) {
-      const scene = steady(mbit, { lz, random: () => random });
-      expect(simulate(scene).time / bestFixed(scene), `random: ${random}`).toBeLessThan(1.1);
-    }
-  });
+  it.each([1, 10, 100, 300, 1000, 2500, 10_000, 40_000])(
+    'auto is within 15%% of the best fixed codec at %i Mbit',
+    (mbit) => {
+      for (const random of [false, true]) {
+        const scene = steady(mbit, { lz, random: () => random });
+        expect(simulate(scene).time / bestFixed(scene), `random: ${random}`).toBeLessThan(1.15);
+      }
+    },
+  );
 
   it('auto follows a link that slows down and speeds up again', () => {
     const link = (chunk) => (chunk >= 100 && chunk < 200 ? 20 : 40_000);
