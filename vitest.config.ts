@@ -7,5 +7,7 @@ export default defineConfig(({ mode }) => ({
     // These only end a test that hangs. No test asserts a speed.
     testTimeout: mode === 'slow' ? 900_000 : 90_000,
     hookTimeout: 90_000,
+    // Many tests wait on other processes, so no core needs to be kept free.
+    maxWorkers: '100%',
   },
 }));

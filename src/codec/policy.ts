@@ -39,9 +39,8 @@ const RECEIVER_SHARE = 0.8;
 const HUFFMAN_SHARE = 1.2;
 /** LZ is mixed in only if Huffman alone would take no more than this. */
 const LZ_ROOM = 0.6;
-/** A receiver that is busier than this hides the link's speed, which may be higher by this share. */
+/** A receiver that is busier than this hides the link's speed, which is then taken as up to twice what it seems. */
 const SATURATED = 0.85;
-const HIDDEN_SPEED = 1;
 /** Past the first LZ level, the backlog must be the link's: the receiver is less busy than this. */
 const QUIET = 0.6;
 const MAX_SHARE = 2.5;
@@ -128,9 +127,8 @@ export class Policy {
   }
 
   #strongest(size: number, { rate, backlog, ahead, pace, busy }: Outlook, ceiling: number): number {
+    const linkRate = rate * (1 + Math.max(0, busy - SATURATED) / (1 - SATURATED));
     // A receiver that never waits causes a backlog too, but more coding would only slow it further.
-    // Nor does the link show its speed then, so it is taken to be faster than it seems.
-    const linkRate = rate * (1 + (HIDDEN_SPEED * Math.max(0, busy - SATURATED)) / (1 - SATURATED));
     const busyShare = ({ bytes, work }: Load): number => (pace * work * linkRate) / bytes;
     const huffmanShare = busyShare(this.predict(HUFFMAN, size));
     // One stall of the receiver is no reason to fill the link with stored chunks.
