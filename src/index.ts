@@ -1,5 +1,6 @@
 export { compress, decompress } from './archive/buffers.js';
 export { type ExplainedSymbol, type Explanation, explain } from './archive/explain.js';
+export type { DecompressOptions } from './archive/format.js';
 export { type CompressorOptions, createCompressor, createDecompressor } from './archive/streams.js';
 export type { CodecChoice } from './codec/policy.js';
 export type { Size } from './common/options.js';

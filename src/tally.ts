@@ -142,9 +142,9 @@ export class Tally {
       return;
     }
     const renamed = outcome.storedAs ? { storedAs: toText(outcome.storedAs) } : undefined;
-    if (offer.kind === 'folder') result.folders++;
+    if (offer.kind === 'folder' && status !== 'skipped') result.folders++;
     if (offer.kind === 'link') {
-      result.links++;
+      if (status !== 'skipped') result.links++;
       this.emit({ event: 'link', ...nameFields(offer.name), target: toText(offer.target), status, ...renamed });
     }
     if (offer.kind !== 'file') return;

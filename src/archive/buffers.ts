@@ -1,8 +1,16 @@
 import { constants } from 'node:buffer';
-import { type Size, toBytes, toContent } from '../common/options.js';
-import { HsendError } from '../errors.js';
+import { toContent } from '../common/options.js';
 import { CRC_LENGTH, decodeFrame, decodeHead, HEAD_LENGTH } from '../wire/frames.js';
-import { CHUNK_SIZE, checkPreamble, cutShort, MemberReader, MemberWriter, PREAMBLE_LENGTH } from './format.js';
+import {
+  CHUNK_SIZE,
+  checkPreamble,
+  cutShort,
+  type DecompressOptions,
+  MemberReader,
+  MemberWriter,
+  PREAMBLE_LENGTH,
+  sizeGuard,
+} from './format.js';
 
 /** The bytes of a .huff file that holds `input`. A string is taken as UTF-8. */
 export function compress(input: Uint8Array | string): Buffer {
@@ -13,12 +21,11 @@ export function compress(input: Uint8Array | string): Buffer {
   return Buffer.concat([...parts, writer.end()]);
 }
 
-/** The verified content of a .huff file. Twenty bytes can stand for 2 MiB, so give untrusted input a `maxSize`. */
-export function decompress(input: Uint8Array | string, options: { maxSize?: Size } = {}): Buffer {
+/** The verified content of a .huff file. */
+export function decompress(input: Uint8Array | string, options: DecompressOptions = {}): Buffer {
   const bytes = toContent(input);
-  const maxSize = Math.min(toBytes('maxSize', options.maxSize ?? constants.MAX_LENGTH, 0), constants.MAX_LENGTH);
   const parts: Buffer[] = [];
-  let size = 0;
+  const count = sizeGuard(options, constants.MAX_LENGTH);
   let position = 0;
   const take = (length: number): Buffer => {
     if (position + length > bytes.length) throw cutShort();
@@ -31,8 +38,7 @@ export function decompress(input: Uint8Array | string, options: { maxSize?: Size
     for (const member = new MemberReader(); !member.done; ) {
       const head = decodeHead(take(HEAD_LENGTH));
       const content = member.read(decodeFrame(head, take(head.length + CRC_LENGTH)));
-      size += content?.length ?? 0;
-      if (size > maxSize) throw new HsendError('TOO_LARGE', `the content is larger than ${maxSize} bytes`);
+      count(content);
       if (content) parts.push(Buffer.from(content));
     }
   } while (position < bytes.length);

@@ -3,6 +3,7 @@ import type { Hash } from 'node:crypto';
 import { ChunkDecoder, huffmanChunk, isRun, runChunk } from '../codec/chunks.js';
 import { newHash } from '../common/digest.js';
 import type { ByteString } from '../common/names.js';
+import { type Size, toBytes } from '../common/options.js';
 import { HsendError } from '../errors.js';
 import { maxBlocksLength, tableFor } from '../huffman/blocks.js';
 import {
@@ -17,7 +18,7 @@ import {
 } from '../wire/content.js';
 import { encodeFrame, type Frame, FrameType, frameName, isOptional } from '../wire/frames.js';
 
-export const ARCHIVE_MAGIC: Buffer = Buffer.from('HUFF\r\n');
+const ARCHIVE_MAGIC = Buffer.from('HUFF\r\n');
 export const PREAMBLE_LENGTH: number = ARCHIVE_MAGIC.length + 1;
 export const CHUNK_SIZE: number = 1024 * 1024;
 const VERSION = 1;
@@ -47,6 +48,24 @@ export function checkPreamble(start: Buffer, isFirst: boolean): void {
     'FOREIGN_DATA',
     `the .huff file is damaged, or is of version ${version} and needs a newer hsend`,
   );
+}
+
+export interface DecompressOptions {
+  /** The most content to accept. Twenty bytes can stand for 2 MiB, so give untrusted input one. */
+  maxSize?: Size;
+}
+
+/** The result takes each piece of content, and throws once there is too much. */
+export function sizeGuard(
+  { maxSize }: DecompressOptions,
+  most: number = Number.MAX_SAFE_INTEGER,
+): (piece?: Buffer) => void {
+  const limit = Math.min(toBytes('maxSize', maxSize ?? most, 0), most);
+  let size = 0;
+  return (piece) => {
+    size += piece?.length ?? 0;
+    if (size > limit) throw new HsendError('TOO_LARGE', `the content is larger than ${limit} bytes`);
+  };
 }
 
 export function cutShort(): HsendError {

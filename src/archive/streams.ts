@@ -6,7 +6,16 @@ import { toHsendError } from '../errors.js';
 import { readFrame } from '../wire/frames.js';
 import { MAX_NAME } from '../wire/limits.js';
 import { ExactReader } from '../wire/reader.js';
-import { CHUNK_SIZE, checkPreamble, cutShort, MemberReader, MemberWriter, PREAMBLE_LENGTH } from './format.js';
+import {
+  CHUNK_SIZE,
+  checkPreamble,
+  cutShort,
+  type DecompressOptions,
+  MemberReader,
+  MemberWriter,
+  PREAMBLE_LENGTH,
+  sizeGuard,
+} from './format.js';
 
 export interface CompressorOptions {
   /** Recorded for `huff dump`. It never decides where anything is written. */
@@ -43,7 +52,8 @@ export function createCompressor({ name = '', size }: CompressorOptions = {}): T
 }
 
 /** A .huff file in, its content out. The output ends only once it has been verified, and fails otherwise. */
-export function createDecompressor(): Duplex {
+export function createDecompressor(options: DecompressOptions = {}): Duplex {
+  const count = sizeGuard(options);
   const demand = new Condition();
   let resume: (() => void) | undefined;
   const reader = new ExactReader(() => {
@@ -75,6 +85,7 @@ export function createDecompressor(): Duplex {
       checkPreamble(await reader.readAtMost(PREAMBLE_LENGTH), isFirst);
       for (const member = new MemberReader(); !member.done; ) {
         const content = member.read(await readFrame(reader));
+        count(content);
         if (content?.length && !stream.push(Buffer.from(content)) && !stream.destroyed) await demand.wait();
       }
     } while (!(await reader.atEnd()));

@@ -6,6 +6,7 @@ import { printable, toByteString } from '../common/names.js';
 import { usage } from '../common/options.js';
 import { attempt } from '../common/system.js';
 import { HsendError, toHsendError } from '../errors.js';
+import { hintFor } from './hints.js';
 import { readsPipe } from './stdin.js';
 
 /** Set by the build, and so missing when tsx runs the source. */
@@ -53,18 +54,20 @@ export async function runCommand(
   process.exitCode = 1;
   const code = await main(stop.signal).catch((thrown): number => {
     if (thrown instanceof CommanderError && thrown.code.match(/help|version/)) return thrown.exitCode === 0 ? 0 : 2;
-    const error =
-      thrown instanceof CommanderError ? usage(`${complaint(thrown)}; see ${name} --help`) : toHsendError(thrown);
+    const error = thrown instanceof CommanderError ? usage(complaint(name, thrown)) : toHsendError(thrown);
     report(error);
     return error.exitCode;
   });
   process.exitCode = signalCode ?? code;
 }
 
-function complaint({ message }: CommanderError): string {
+function complaint(program: string, { message }: CommanderError): string {
   // What follows a mistaken --secret= must not reach a log.
   const text = message.replace(/^(error: unknown option '[^=']*)=.*'/s, "$1=...'");
-  return printable(text.replace(/^error: |\.$/g, '').replace(/\.?\n/g, ' '));
+  const hint = hintFor(program, text);
+  // A hint takes the place of the parser's own guess, on the second line.
+  const cause = (hint ? text.split('\n')[0] : text).replace(/^error: |\.$/g, '').replace(/\.?\n/g, ' ');
+  return `${printable(cause)}; ${hint ?? `see ${program} --help`}`;
 }
 
 export function parseNumber(text: string): number {

@@ -20,7 +20,7 @@ import { moveUnlessTaken } from '../common/move.js';
 import { type ByteString, showName, toPath } from '../common/names.js';
 import { usage } from '../common/options.js';
 import { isUnchanged, toStamp } from '../common/stamp.js';
-import { attempt, systemCode, systemReason } from '../common/system.js';
+import { attempt, outputFailure, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { standardInput } from './stdin.js';
 import { standardOutput } from './stdout.js';
@@ -104,7 +104,7 @@ export async function writeOutput(file: OutputFile | undefined, fill: Fill): Pro
     await writeFile(file, fill);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
-    const code = systemCode(error) === 'EPIPE' ? 'OUTPUT_CLOSED' : 'WRITE_FAILED';
+    const { code } = outputFailure(error);
     throw new HsendError(
       code,
       `cannot write ${file ? showName(file.path) : 'standard output'}: ${systemReason(error)}`,

@@ -10,6 +10,7 @@ import { standardOutput } from './stdout.js';
 
 type Flags = SharedFlags & Omit<ListenOptions, 'stdout' | 'allow'> & { stdout?: boolean; allow?: string[] };
 
+const EXIT_GRACE_MS = 1000;
 const EXAMPLES = `
 Examples:
   hrecv                                    store files here, on port 4833
@@ -49,9 +50,10 @@ function quote(word: string): string {
   return /^[\w%+,./:=@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent, { allow, secretFile }: Flags): void {
+function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent, flags: Flags): void {
+  const { allow, secretFile, bind } = flags;
   const listed = allow?.includes('any') ? 'anyone' : allow?.join(', ');
-  const isLocal = addresses.every((address) => /^(127\.|::1$)/.test(address));
+  const isLocal = /^(127\.[\d.]+|\[?::1\]?|localhost)$/i.test(bind ?? '');
   const who = listed ?? (isLocal ? 'this machine' : 'private networks');
   const access = secret
     ? `Encrypted: a sender needs the ${pairingCode ? 'pairing code' : 'secret'}${allow ? ` and an address in ${who}` : ''}.`
@@ -84,6 +86,8 @@ async function main(signal: AbortSignal): Promise<number> {
     },
   });
   const error = await receiver.closed;
+  // A write to a reader that has stopped reading would keep the process alive.
+  if (error && flags.stdout) setTimeout(() => process.exit(), EXIT_GRACE_MS).unref();
   if (error) throw error;
   return 0;
 }

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import { Option } from 'commander';
 import { CODEC_CHOICES } from '../codec/policy.js';
 import { usage } from '../common/options.js';
@@ -5,6 +6,7 @@ import { send } from '../send/index.js';
 import type { SendOptions } from '../send/options.js';
 import type { Source } from '../send/sources.js';
 import { collect, exactArgument, newCommand, parseNumber, runCommand } from './command.js';
+import { checkOrder } from './hints.js';
 import { secretPrompt } from './prompt.js';
 import { addSharedFlags, Reporter, type SharedFlags } from './reporter.js';
 import { standardInput } from './stdin.js';
@@ -12,7 +14,7 @@ import { standardInput } from './stdin.js';
 const EXAMPLES = `
 Examples:
   hsend laptop report.pdf photos/          to the hrecv on "laptop", port 4833
-  hsend [::1]:9000 src --exclude '*.log'
+  hsend '[::1]:9000' src --exclude '*.log'
   pg_dump shop | hsend vault - --name shop.sql
   HSEND_SECRET=... hsend example.org backup.tar
 
@@ -44,12 +46,15 @@ async function main(signal: AbortSignal): Promise<number> {
   const [host, paths] = command.processedArgs as [string, string[]];
   reporter.configure(flags);
   if (paths.filter((path) => path === '-').length > 1) throw usage('"-" can be given only once');
-  const toSource = (path: string): Source =>
-    path === '-' ? { name: 'stdin', data: standardInput() } : { path: exactArgument(path) };
+  const exactPaths = paths.map(exactArgument);
+  checkOrder(host, exactPaths);
+  const toSource = (path: string | Buffer): Source =>
+    path === '-' ? { name: 'stdin', data: standardInput() } : { path };
+  if (paths.includes('-') && isatty(0)) reporter.say('Reading from the terminal; end with Ctrl-D.');
   await send({
     ...flags,
     host,
-    sources: paths.map(toSource),
+    sources: exactPaths.map(toSource),
     name: flags.name === undefined ? undefined : exactArgument(flags.name),
     secret: flags.secretFile === undefined ? process.env.HSEND_SECRET : undefined,
     askSecret: secretPrompt(paths.includes('-'), signal),

@@ -9,6 +9,8 @@ import { parseNumber } from './command.js';
 import { showCount, showRatio, showSeconds, showSize } from './format.js';
 import { Screen } from './screen.js';
 
+const MAX_BACKLOG = 1024 * 1024;
+
 export interface SharedFlags {
   secretFile?: string;
   timeout?: number;
@@ -64,7 +66,9 @@ export class Reporter {
 
   readonly event = (event: HsendEvent): void => {
     const output: Writable = this.#flags.stdout ? process.stderr : process.stdout;
-    if (this.#flags.json) output.write(`${printable(JSON.stringify(event))}\n`);
+    // Progress for a reader that has fallen behind would only pile up.
+    const isStale = event.event === 'progress' && output.writableLength > MAX_BACKLOG;
+    if (this.#flags.json && !isStale) output.write(`${printable(JSON.stringify(event))}\n`);
     this.#finished ||= event.event === 'done';
     if (!this.#mayTalk) return;
     switch (event.event) {
@@ -136,7 +140,9 @@ export class Reporter {
   #showError({ code, message, peer }: ErrorEvent): void {
     // Each failed entry has had its own line.
     if (code === 'INCOMPLETE') return;
-    this.screen.error(printable(peer && !message.includes(peer) ? `${peer}: ${message}` : message));
+    // This is also how a sender learns that it must prompt, so it is no failure yet.
+    if (code === 'SECRET_REQUIRED' && peer) this.say(`${peer} came without the secret, and was told to give it`);
+    else this.screen.error(printable(peer && !message.includes(peer) ? `${peer}: ${message}` : message));
   }
 
   #showResult(result: DoneEvent): void {

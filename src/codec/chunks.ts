@@ -34,7 +34,7 @@ export async function lzChunk(bytes: Uint8Array, codec: LzCodec, level: number):
   return body.length < bytes.length ? { codec, size: bytes.length, body } : storedChunk(bytes);
 }
 
-/** Decodes chunks one after another. A result is valid until the next call, and no longer than the chunk's body. */
+/** Decodes chunks one after another. A result is valid until the next call, and only while the chunk's body is. */
 export class ChunkDecoder {
   #buffer = Buffer.alloc(0);
 

@@ -4,6 +4,8 @@ export const DEFAULT_PORT = 4833;
 const DEFAULT_TIMEOUT_SECONDS = 60;
 // Node's timers overflow at 2^31 ms.
 const MAX_SECONDS = 2_000_000;
+const SAFEGUARDS = ['secret', 'secretFile', 'allow', 'dir', 'dryRun', 'maxSize', 'maxConnections'];
+const LIKE_A_SAFEGUARD = /^(secret|pass|allow|dir|dry|max)/i;
 const SIZE = /^(\d+(?:\.\d+)?|\.\d+)\s*(?:([kmgtp])(i?))?b?$/i;
 
 /** A number of bytes, or text such as `500k`, `1.5GB` or `2GiB`. */
@@ -28,6 +30,9 @@ export function checkTypes<T extends { signal?: AbortSignal }>(
     const value = options[name as keyof T];
     if (value !== undefined && typeof value !== type) throw usage(`${name} must be a ${type}, not ${show(value)}`);
   }
+  // Other unknown options are ignored, but without one of these a transfer could be open, or real, by mistake.
+  const misspelt = Object.keys(options).find((name) => LIKE_A_SAFEGUARD.test(name) && !SAFEGUARDS.includes(name));
+  if (misspelt) throw usage(`there is no option ${misspelt}; did you mean one of ${SAFEGUARDS.join(', ')}?`);
   if (options.signal != null && typeof options.signal.addEventListener !== 'function') {
     throw usage('signal must be an AbortSignal');
   }

@@ -13,6 +13,10 @@ export function systemReason(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export function unreadable(cause: unknown): HsendError {
+  return new HsendError('UNREADABLE', `cannot read it: ${systemReason(cause)}`, { cause });
+}
+
 /** The error for a failed write to standard output, or to a stream in its place. */
 export function outputFailure(cause: unknown): HsendError {
   return ['EPIPE', 'EOF', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(systemCode(cause) ?? '')

@@ -8,6 +8,6 @@ export function checkBytes(value: unknown, name: string): void {
 
 export function checkRoom(into: Uint8Array, needed: number): void {
   if (into.length < needed) {
-    throw new HsendError('USAGE', `into holds ${into.length} bytes, but at least ${needed} are needed`);
+    throw new HsendError('USAGE', `into is too small: it needs at least ${needed - into.length} bytes more`);
   }
 }

@@ -18,8 +18,6 @@ import { checkLengths, codedBits } from './lengths.js';
 import { BLOCK_SIZE } from './limits.js';
 import { writeTable } from './table.js';
 
-export { BLOCK_SIZE };
-
 export interface BlockInfo {
   offset: number;
   kind: BlockKind;

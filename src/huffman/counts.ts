@@ -1,3 +1,4 @@
+import { checkBytes } from './arguments.js';
 import { SYMBOLS } from './limits.js';
 
 const SAMPLE_RUNS = 32;
@@ -10,6 +11,7 @@ const sampleCounts = new Uint16Array(SYMBOLS);
 
 /** How often each of the 256 byte values occurs. */
 export function countBytes(bytes: Uint8Array): Uint32Array {
+  checkBytes(bytes, 'bytes');
   const counts = new Uint32Array(SYMBOLS);
   for (let i = 0; i < bytes.length; i++) counts[bytes[i]]++;
   return counts;

@@ -79,7 +79,7 @@ export function toSettings(options: ListenOptions): Settings {
   });
   const { dir, onFile, stdout, pair, maxSize, bind } = options;
   if ([dir, onFile, stdout].filter((place) => place !== undefined).length > 1) {
-    throw usage('files can go to only one of a folder, standard output and a callback');
+    throw usage('files can go to only one of a folder, standard output and, in the library, onFile');
   }
   if (dir !== undefined && (typeof dir !== 'string' || dir === '')) throw usage('dir must be the path of a folder');
   if (bind !== undefined && (typeof bind !== 'string' || bind === '')) throw usage('bind must be an address, or "any"');

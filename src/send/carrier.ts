@@ -1,6 +1,7 @@
 // Answers the receiver's requests with content or with proofs of it.
 import type { Hash } from 'node:crypto';
 import { type Digest, digestOf, newHash } from '../common/digest.js';
+import { unreadable } from '../common/system.js';
 import { inBackground, TimeSlice } from '../common/waiting.js';
 import { tableFor } from '../huffman/blocks.js';
 import type { Tally } from '../tally.js';
@@ -11,7 +12,6 @@ import { MAX_PACK_FILES } from '../wire/limits.js';
 import { openContent, readWhole } from './content.js';
 import type { Entry, Ledger } from './ledger.js';
 import type { Outlet } from './outlet.js';
-import { unreadable } from './walk.js';
 
 const SMALL_FILE = 128 * 1024;
 const MIN_CHUNK = 128 * 1024;

@@ -28,6 +28,7 @@ const LOOPBACK: LookupAddress[] = [
 ];
 const ADVICE: Record<string, string> = {
   ECONNREFUSED: 'nobody is listening there (connection refused)',
+  EHOSTUNREACH: 'the host is unreachable; check the address, and that it is switched on',
   ENOTFOUND: 'the host name was not found; check its spelling',
   EAI_AGAIN: 'the host name could not be looked up; check its spelling and the DNS',
   ETIMEDOUT: 'timed out with no answer; check the address and any firewall',
@@ -66,7 +67,8 @@ export async function openSocket(
     const causes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const cause = causes.find((each) => systemCode(each) === 'ECONNREFUSED') ?? causes[0];
     const reason = ADVICE[systemCode(cause) ?? ''] ?? systemReason(cause);
-    const remedy = wait > 0 ? `gave up after waiting ${wait / 1000} s` : 'start hrecv first, or use --wait';
+    const remedy =
+      wait > 0 ? `gave up after waiting ${wait / 1000} s` : 'check the port, start hrecv first, or use --wait';
     const text = systemCode(cause) === 'ECONNREFUSED' ? `${reason}; ${remedy}` : reason;
     throw new HsendError('CONNECT_FAILED', `cannot connect to ${showAddress(host, port)}: ${text}`, { cause });
   } finally {

@@ -3,9 +3,10 @@ import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
 import { readAt } from '../common/digest.js';
 import { toPath } from '../common/names.js';
 import { isUnchanged, type Stamp } from '../common/stamp.js';
+import { unreadable } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { StreamContent } from './streams.js';
-import { type Item, unreadable } from './walk.js';
+import type { Item } from './walk.js';
 
 export interface Content {
   /** Reads on from `position`. The result is 0 only at the end. */

@@ -109,7 +109,8 @@ class Sender {
         );
       if (attempt > settings.retries) {
         const tried = error === first ? '' : `then ${error.message.split(';')[0]}; `;
-        throw withNote(first, `${tried}run the same command again to resume`);
+        const restart = error.code === 'CONNECT_FAILED' ? 'make sure that hrecv is up, and ' : '';
+        throw withNote(first, `${tried}${restart}run the same command again to resume`);
       }
       const delay = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 3 ** (attempt - 1));
       this.#tally.emit({ event: 'retry', attempt, delay: delay / 1000, code: error.code, message: error.message });

@@ -26,17 +26,24 @@ export function toRoots(
   if (list.length === 0) throw usage('there is nothing to send; give at least one path');
   if (name !== undefined && list.length > 1) throw usage(`a name applies to one path, but ${list.length} were given`);
   const roots = list.map((source) => toRoot(source, name, follow));
-  const names = new Set<ByteString>();
+  const byName = new Map(roots.map((root) => [root.name, root]));
   for (const root of roots) {
     const fault = pathFault(root.name);
     if (fault) throw usage(`cannot send under the name "${showName(root.name)}": ${fault}`);
-    if (names.has(root.name)) {
+    if (byName.get(root.name) !== root || isInAnother(root.name, byName)) {
       throw usage(`two paths would both arrive as ${showName(root.name)}; send one of them apart, with --name`);
     }
-    names.add(root.name);
   }
   for (const root of roots) if ('data' in root && root.data instanceof Readable) holdStream(root.data);
   return roots;
+}
+
+/** Whether a folder among the roots holds an entry that will arrive as `name`. */
+function isInAnother(name: ByteString, roots: Map<ByteString, Root>): boolean {
+  return [...name.matchAll(/\//g)].some(({ index }) => {
+    const above = roots.get(name.slice(0, index));
+    return above && 'path' in above && attempt(() => lstatSync(toPath(above.path + name.slice(index))));
+  });
 }
 
 function isName(value: unknown): value is string | Uint8Array {

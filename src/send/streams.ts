@@ -1,8 +1,8 @@
 // Content that can be read only once. Bytes that another reader took would be missing from a file that passes every check.
 import { Readable } from 'node:stream';
+import { unreadable } from '../common/system.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
-import { unreadable } from './walk.js';
 
 // A slow pipe's bytes are sent after this long, even if they do not fill a chunk.
 const STALL_MS = 50;
@@ -17,7 +17,7 @@ export function takeStreams(sources: unknown, streams: Readable[]): void {
     const data = (source as { data?: unknown } | undefined)?.data;
     if (typeof data !== 'object' || data === null) continue;
     if (!(data instanceof Readable || 'next' in data || 'getReader' in data)) continue;
-    if (taken.has(data) || ('locked' in data && data.locked)) {
+    if (taken.has(data) || ('locked' in data && (data.locked || Readable.isDisturbed(data as never)))) {
       fault = 'the stream to send has another reader, or has had one; make a new stream for each source and each send';
       continue;
     }
@@ -41,6 +41,14 @@ export function holdStream(stream: Readable): void {
 
 function failAsTapped(this: Readable): void {
   this.destroy(new Error('something else is reading the same stream'));
+}
+
+/** `encoding` is the one that the stream decoded its bytes from, if it did. */
+function toBytes(text: string, encoding: BufferEncoding | null): Buffer {
+  if (encoding === 'ascii' || (encoding === 'utf8' && text.includes('\ufffd'))) {
+    throw new Error(`decoding it as ${encoding} may have changed its bytes; give the stream no encoding`);
+  }
+  return Buffer.from(text, encoding ?? 'utf8');
 }
 
 export class StreamContent {
@@ -92,7 +100,7 @@ export class StreamContent {
     try {
       const { done, value } = await this.#pieces.next();
       if (done) this.#ended = true;
-      else if (typeof value === 'string') this.#piece = Buffer.from(value, this.#stream.readableEncoding ?? 'utf8');
+      else if (typeof value === 'string') this.#piece = toBytes(value, this.#stream.readableEncoding);
       else if (value instanceof Uint8Array) this.#piece = value;
       else throw new TypeError('the stream gave something other than bytes or a string');
     } catch (error) {

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import { type ByteString, toPath, toText } from '../common/names.js';
 import { usage } from '../common/options.js';
 import { type Stamp, toStamp } from '../common/stamp.js';
-import { attempt, systemCode, systemReason } from '../common/system.js';
+import { attempt, systemCode, systemReason, unreadable } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import type { Tracked } from '../tally.js';
 import { MAX_NAME } from '../wire/limits.js';
@@ -86,10 +86,6 @@ export function refresh(item: Item, follow: boolean): Item {
   const now = describe(path, offer.name, follow);
   if (now.offer.kind !== 'folder') return now;
   return unsendable(path, offer.name, new HsendError('CHANGED', 'it became a folder during the transfer'));
-}
-
-export function unreadable(cause: unknown): HsendError {
-  return new HsendError('UNREADABLE', `cannot read it: ${systemReason(cause)}`, { cause });
 }
 
 /** If `item` is a folder, lists it as the next level. The result stands for it, and says if that failed. */

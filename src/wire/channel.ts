@@ -103,7 +103,7 @@ export class Channel {
     return socket;
   }
 
-  /** Fails the channel unless `clearDeadline` comes in time. Bytes that trickle in do not extend it. */
+  /** Fails the channel unless `establish` comes in time. Bytes that trickle in do not extend it. */
   setDeadline(milliseconds: number): void {
     const message = `${this.peer} did not complete the handshake in ${milliseconds / 1000} s`;
     this.#timer = setTimeout(() => this.fail(new HsendError('TIMEOUT', message)), milliseconds);
@@ -122,7 +122,9 @@ export class Channel {
     // Counted in ticks, so that time when this process was not running is not held against the peer.
     let silence = 0;
     this.#timer = setInterval(() => {
-      const stalled = this.#blocked || (this.reader.waiting && this.reader.received === received);
+      // A reader that is held up by its own output must still notice that the peer has gone.
+      const stalled =
+        this.#blocked || this.#socket.destroyed || (this.reader.waiting && this.reader.received === received);
       silence = stalled ? silence + tick : 0;
       if (silence >= timeout) {
         this.fail(new HsendError('TIMEOUT', `timed out: ${this.peer} was silent for ${timeout / 1000} s`));

@@ -12,7 +12,7 @@ export const MAX_NAME = 4096;
 export const MAX_DEPTH = 512;
 /** Offers that have no final reply yet. */
 export const MAX_PENDING = 8192;
-/** Bytes in the names and details of those offers. */
+/** Bytes in the names and link targets of those offers. */
 export const MAX_PENDING_BYTES = 2 * 1024 * 1024;
 export const MAX_PACK_FILES = 1024;
 /** Times that a receiver may ask for a proof of one file: once for a stored copy, once for a partial one. */

@@ -83,6 +83,8 @@ describe('compress and decompress', () => {
   it('limits and arguments are checked', async () => {
     expect(outcome(() => decompress(compress(Buffer.alloc(1001)), { maxSize: '1k' }))).toBe('TOO_LARGE');
     expect(decompress(compress(Buffer.alloc(1000)), { maxSize: '1k' }).length).toBe(1000);
+    const capped = through(createDecompressor({ maxSize: 4 }), [compress('large')]);
+    await expect(capped).rejects.toMatchObject({ code: 'TOO_LARGE' });
     expect(outcome(() => compress(42 as never))).toBe('USAGE');
     await expect(through(createCompressor({ size: 5 }), ['four'])).rejects.toMatchObject({ code: 'CHANGED' });
   });

@@ -139,7 +139,8 @@ it('--secret-file wins over HSEND_SECRET, and a missing or wrong secret gets exi
 
 it('a secret given as an argument by mistake is not repeated', async () => {
   const { code, stderr } = await run('hsend', ['127.0.0.1', '-', '--dry-run', '--secret=hunter2']);
-  expect({ code, stderr }).toEqual({ code: 2, stderr: "hsend: unknown option '--secret=...'; see hsend --help\n" });
+  const hint = 'put the secret or pairing code in HSEND_SECRET or --secret-file';
+  expect({ code, stderr }).toEqual({ code: 2, stderr: `hsend: unknown option '--secret=...'; ${hint}\n` });
 });
 
 it('a sender under --limit-rate is still under way when a later, faster one is done', async () => {

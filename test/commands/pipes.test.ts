@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import getPort from 'get-port';
@@ -180,4 +181,15 @@ it('--stdout fails if the sender offers no file, as an empty output would pass f
   const sent = await run('hsend', [hrecv.host, put(from, 'a', 'a'), put(from, 'b', 'b'), '--exclude', '*']);
   const { code, stderr } = await hrecv.exited;
   expect([sent.code, code, stderr]).toEqual([0, 6, expect.stringMatching(/none was offered/)]);
+});
+
+it('--stdout gives up on a dead sender even while nobody reads its output', async () => {
+  const hrecv = await startReceiver(['--stdout', '--timeout', 1]);
+  const hsend = start('hsend', [hrecv.host, '-', '--timeout', 1], { input: noise(30_000_000) });
+  await once(hrecv.child.stdout, 'data');
+  hrecv.child.stdout.pause();
+  hsend.child.kill('SIGKILL');
+  const [code] = await once(hrecv.child, 'exit');
+  hrecv.child.stdout.resume();
+  expect(code).toBe(3);
 });

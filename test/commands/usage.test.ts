@@ -52,6 +52,12 @@ it.each([
   ['127.0.0.1 a -p 65536', /port must be .* 1 to 65535/],
   ['127.0.0.1:0 a', /port must be/],
   ['me@127.0.0.1:/tmp a', /is not a host/],
+  ['a HOST', /the host comes first/],
+  ['127.0.0.1 9000 a', /write 127.0.0.1:9000/],
+  ['9000 a', /localhost:9000/],
+  ['-avz HOST a', /need no flag/],
+  ['HOST a --pair', /'--pair'; put the secret or pairing code in HSEND_SECRET/],
+  ['HOST a --on-conflict skip', /option of hrecv/],
   ['HOST a --limit-rate fast', /such as 500k/],
   ['HOST a --limit-rate 0', /rate limit/],
   ['HOST a --wait -1', /--wait.*must be a number/],
@@ -73,6 +79,7 @@ it.each([
 
 it.each([
   ['inbox', /'inbox'.*must be a number/],
+  ['-p 9000', /as in hrecv 9000/],
   ['65536', /port must be .* 0 to 65535/],
   ['0 1', /too many arguments/],
   ['0 --stdout -d inbox', /only one of/],

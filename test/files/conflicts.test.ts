@@ -2,6 +2,7 @@ import { chmodSync, linkSync, lstatSync, mkdirSync, readFileSync, symlinkSync, u
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { describe, expect, it } from 'vitest';
+import { send } from '../../src/index.js';
 import { run, startReceiver } from '../support/commands.js';
 import { noise, put, scratch, sha256 } from '../support/files.js';
 import { SIZE, stalling, untilKept } from './cuts.js';
@@ -47,13 +48,14 @@ describe('a file that the receiver holds', () => {
   });
 
   it.each([
-    ['fail', 0o600],
-    ['overwrite', 0o644],
-  ] as const)('is opened to other users only under overwrite, here %s', async (onConflict, mode) => {
+    ['fail', 'text', 0o755],
+    ['fail', '', 0o700],
+    ['overwrite', '', 0o777],
+  ] as const)('is opened to other users only as far as is safe: %s, %j', async (onConflict, content, mode) => {
     const { dir, take } = await destination({ onConflict });
-    const path = put(scratch(), 'file', 'text');
-    chmodSync(path, 0o644);
-    chmodSync(put(dir, 'file', 'text'), 0o600);
+    const path = put(scratch(), 'file', content);
+    chmodSync(path, 0o777);
+    chmodSync(put(dir, 'file', content), 0o600);
     expect(await take(path)).toMatchObject({ code: 0 });
     expect(lstatSync(join(dir, 'file')).mode & 0o777).toBe(mode);
   });
@@ -185,4 +187,14 @@ describe('two senders of one name', () => {
     expect(results.map(({ code }) => code)).toEqual(versions.map((data) => (data.equals(held) ? 0 : 6)));
     expect(contents(dir)).toEqual({ x: expect.toBeOneOf(versions.map(shown)) });
   });
+});
+
+it('a folder or link that is skipped is not counted as having arrived', async () => {
+  const from = scratch();
+  const { dir, host } = await destination({ onConflict: 'skip' });
+  mkdirSync(join(from, 'folder'));
+  symlinkSync('nowhere', join(from, 'link'));
+  for (const name of ['folder', 'link']) put(dir, name, 'old');
+  const result = await send({ host, sources: [join(from, 'folder'), join(from, 'link')] });
+  expect(result).toMatchObject({ ok: true, folders: 0, links: 0 });
 });

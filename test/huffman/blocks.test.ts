@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { BLOCK_SIZE, listBlocks, tableFor } from '../../src/huffman/blocks.js';
+import { listBlocks, tableFor } from '../../src/huffman/blocks.js';
 import { buildTree, codeLengths, countBytes, MAX_CODE_LENGTH } from '../../src/huffman/index.js';
+import { BLOCK_SIZE } from '../../src/huffman/limits.js';
 import { decodeWith, encodeWith, KERNELS, outcome, same, sample } from './support.js';
 
 /** Bytes 0 and 1 have the codes 0 and 1. */

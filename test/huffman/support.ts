@@ -2,11 +2,12 @@
 
 import fc from 'fast-check';
 import { type ErrorCode, HsendError } from '../../src/errors.js';
-import { BLOCK_SIZE, decodeBlocks, encodeBlocks, maxBlocksLength } from '../../src/huffman/blocks.js';
+import { decodeBlocks, encodeBlocks, maxBlocksLength } from '../../src/huffman/blocks.js';
 import { codeLengths } from '../../src/huffman/index.js';
 import type { Kernel } from '../../src/huffman/kernel/kernel.js';
 import { portableKernel } from '../../src/huffman/kernel/portable.js';
 import { createWasmKernel } from '../../src/huffman/kernel/wasm.js';
+import { BLOCK_SIZE } from '../../src/huffman/limits.js';
 
 export const SEED = 4833;
 export const wasmKernel: Kernel = createWasmKernel();

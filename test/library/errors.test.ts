@@ -29,6 +29,8 @@ it.each(
     [{ exclude: [/x/] }, /pattern/],
     [{ followLinks: 'no' }, /followLinks must be a boolean/],
     [{ dryRun: 'false' }, /dryRun must be a boolean/],
+    [{ dryrun: true }, /no option dryrun/],
+    [{ password: 'x' }, /no option password/],
     [{ limitRate: -1 }, /rate limit/],
     [{ wait: true }, /wait must be/],
     [{ retries: -1 }, /retries must be/],

@@ -175,3 +175,30 @@ it('a generator may refill one buffer for each piece', async () => {
   await send({ host, sources: { name: 'a', data: refilling() } });
   expect(sha256(files.get('a'))).toBe(sha256(TEXT));
 });
+
+it('a web stream that has been read or cancelled does not pass for an empty file', async () => {
+  const { host, files } = await inMemory();
+  const [read, cancelled] = [new Blob(['hello']).stream(), new Blob(['hello']).stream()];
+  await read.pipeTo(new WritableStream());
+  await cancelled.cancel();
+  for (const data of [read, cancelled]) {
+    expect(await failure(send({ host, sources: { name: 'a', data } }))).toMatchObject({ code: 'BAD_SOURCE' });
+  }
+  expect(files.size).toBe(0);
+});
+
+it('a stream fails if its encoding has changed its bytes', async () => {
+  const { host, files } = await inMemory();
+  const asText = (name, content) => ({ name, data: createReadStream(put(scratch(), name, content), 'utf8') });
+  const error = await failure(send({ host, sources: [asText('binary', noise(100)), asText('text', 'é')] }));
+  expect(error).toMatchObject({ failures: [{ name: 'binary', message: expect.stringMatching(/no encoding/) }] });
+  expect([...files.keys(), String(files.get('text'))]).toEqual(['text', 'é']);
+});
+
+it('a source may add to a folder that is sent, but not take the name of an entry in it', async () => {
+  const { host, files } = await inMemory();
+  const logs = join(put(scratch(), 'logs/a', 'file'), '..');
+  expect(await failure(send({ host, sources: [logs, { name: 'logs/a', data: '' }] }))).toMatchObject({ code: 'USAGE' });
+  await send({ host, sources: [logs, { name: 'logs/b', data: '' }] });
+  expect([...files.keys()]).toEqual(['logs/a', 'logs/b']);
+});

@@ -27,9 +27,12 @@ export class KeptModes {
   }
 }
 
-/** For `utimes`, which cuts down to microseconds and reads a negative number, but not a string, as "now". */
+/** For `utimes`, which may cut down to microseconds, and reads a negative number, but not a string, as "now". */
 export function toTime({ seconds, nanoseconds }: Metadata): number | string {
-  const time = seconds + (Math.floor(nanoseconds / 1000) + (seconds < 0 ? -0.25 : 0.25)) / 1e6;
+  const microseconds = Math.floor(nanoseconds / 1000);
+  // A float holds sixty-fourths exactly. Any other time is nudged, so that it is not cut to the microsecond before.
+  const nudge = microseconds % (1e6 / 64) === 0 ? 0 : seconds < 0 ? -0.25 : 0.25;
+  const time = seconds + (microseconds + nudge) / 1e6;
   return time < 0 ? String(time) : time;
 }
 
@@ -39,7 +42,9 @@ export function setTime(path: Path, metadata: Metadata): void {
 
 /** The mode to give an entry that was here before the transfer. */
 export function allowedMode(offered: number, existing: BigIntStats, mayWiden: boolean): number {
-  return mayWiden ? offered : offered & (Number(existing.mode) | 0o700);
+  // A sender that has proved a file's content gives away nothing of the receiver's by letting others read it.
+  const free = existing.isFile() && existing.size > 0n ? 0o755 : 0o700;
+  return mayWiden ? offered : offered & (Number(existing.mode) | free);
 }
 
 /** Brings a file or link that has the right content up to date in its mode and time. */

@@ -1,4 +1,4 @@
-// The receiver's working files, all in the top of its folder:
+// The receiver's working files. They are in the top of its folder, but for the last step of a link or a cross-mount move.
 //
 //   .hsend-KEY.part               a partial file at rest; KEY stands for the name that it will get
 //   .hsend-KEY.OWNER.TOKEN.part   a partial file in use
@@ -14,7 +14,7 @@ import { type ByteString, type Path, toPath } from '../../common/names.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { WORKING_PREFIX } from '../names.js';
 
-export const EXPIRY_MS: number = 7 * 24 * 3600 * 1000;
+const EXPIRY_MS = 7 * 24 * 3600 * 1000;
 const WORKING_NAME = /^\.hsend-(?=.*\.)(?:([\da-f]{32})\.)?(?:([\da-f]{8})-(\d+)\.[\da-z]+\.)?(?:part|tmp)$/;
 
 /** A partial file that another transfer has, or may have, open. */
@@ -111,10 +111,9 @@ export class WorkingFiles {
   sweep(): void {
     const folder = attempt(() => opendirSync(this.path(''), { encoding: 'latin1', bufferSize: 1024 }));
     const files: string[] = [];
-    for (let entry = folder?.readSync(); entry; entry = folder?.readSync()) {
-      if (WORKING_NAME.test(entry.name)) files.push(entry.name);
-    }
-    folder?.closeSync();
+    const next = (): string | undefined => attempt(() => folder?.readSync()?.name);
+    for (let name = next(); name; name = next()) if (WORKING_NAME.test(name)) files.push(name);
+    attempt(() => folder?.closeSync());
     this.#left.clear();
     for (const file of files) {
       if (file.includes(this.#prefix)) continue;

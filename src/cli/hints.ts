@@ -1,0 +1,35 @@
+// Advice for the habits that people bring from scp, rsync and nc.
+import { lstatSync } from 'node:fs';
+import { usage } from '../common/options.js';
+import { attempt } from '../common/system.js';
+
+/** By what the argument parser complains of. */
+const HINTS: Record<string, [RegExp, string][]> = {
+  hsend: [
+    [/option '(-[avzP]*[ra][avzrP]*|--recursive)'/, 'folders, compression and resuming need no flag'],
+    [/option '--(pair|code|secret|password)['=]/, 'put the secret or pairing code in HSEND_SECRET or --secret-file'],
+    [/option '--(on-conflict|dir|once|stdout|fsync)['=]/, 'that is an option of hrecv'],
+    [/argument 'path'/, 'give the host, and then files, folders or "-" for standard input'],
+  ],
+  hrecv: [
+    [/option '(-p|--port)['=]/, 'give the port alone, as in hrecv 9000'],
+    [/option '--(secret|password)['=]/, 'put the secret in HSEND_SECRET or --secret-file'],
+    [/invalid for argument 'port'/, 'a folder goes after --dir'],
+  ],
+};
+
+export function hintFor(program: string, complaint: string): string | undefined {
+  return HINTS[program]?.find(([pattern]) => pattern.test(complaint))?.[1];
+}
+
+/** Throws if the arguments look like another tool's. It speaks only where they could not have worked. */
+export function checkOrder(host: string, paths: (string | Buffer)[]): void {
+  const exists = (path: string | Buffer): boolean => attempt(() => lstatSync(path)) !== undefined;
+  const isPort = (word: string | Buffer): boolean => /^[1-9]\d{0,4}$/.test(String(word));
+  if (isPort(host)) throw usage(`${host} is not a host; write one before the port, as in localhost:${host}`);
+  const [first, last] = [paths[0], paths[paths.length - 1]];
+  if (isPort(first) && !exists(first)) throw usage(`there is no file ${first}; for a port, write ${host}:${first}`);
+  if (last !== '-' && exists(host) && !exists(last)) {
+    throw usage(`there is no file ${last}; the host comes first, and then the paths`);
+  }
+}
