@@ -1,5 +1,5 @@
 import { createHash, type Hash, hash } from 'node:crypto';
-import { read } from 'node:fs';
+import { READ_SKEW, readAt } from './read.js';
 
 export const DIGEST_LENGTH = 32;
 const READ_SIZE = 512 * 1024;
@@ -15,25 +15,10 @@ export function newHash(): Hash {
   return createHash('sha256');
 }
 
-/** Fills `into` from `position`, looping on partial reads. Returns less only at the end of the file. */
-export async function readAt(fd: number, into: Uint8Array, position: number): Promise<number> {
-  let filled = 0;
-  while (filled < into.length) {
-    const count = await new Promise<number>((resolve, reject) => {
-      read(fd, into, filled, into.length - filled, position + filled, (error, n) =>
-        error ? reject(error) : resolve(n),
-      );
-    });
-    if (count === 0) break;
-    filled += count;
-  }
-  return filled;
-}
-
 /** Hashes a file's first `length` bytes, or all of a shorter one. `onBytes` may throw to stop it. */
 export async function hashPrefix(fd: number, length: number, onBytes: (count: number) => void): Promise<Hash> {
   const hasher = newHash();
-  const buffer = Buffer.allocUnsafe(Math.min(length, READ_SIZE));
+  const buffer = Buffer.allocUnsafe(READ_SKEW + Math.min(length, READ_SIZE)).subarray(READ_SKEW);
   for (let position = 0; position < length; position += buffer.length) {
     const count = await readAt(fd, buffer.subarray(0, length - position), position);
     if (count === 0) break;

@@ -1,7 +1,7 @@
 // Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import { readAt } from '../common/digest.js';
 import { toPath } from '../common/names.js';
+import { readAt } from '../common/read.js';
 import { isUnchanged, type Stamp } from '../common/stamp.js';
 import { unreadable } from '../common/system.js';
 import { HsendError } from '../errors.js';

@@ -1,3 +1,5 @@
+import { READ_SKEW } from '../common/read.js';
+
 const GRAIN = 64 * 1024;
 const MAX_FREE = 16;
 
@@ -8,13 +10,13 @@ export class BufferPool {
 
   /** Its content is stale, so only the part that has been filled may be sent. */
   take(size: number): Buffer {
-    const index = this.#free.findLastIndex((memory) => memory.byteLength >= size);
+    const index = this.#free.findLastIndex((memory) => memory.byteLength >= READ_SKEW + size);
     const memory =
       index < 0
-        ? Buffer.allocUnsafeSlow(GRAIN * (Math.floor(size / GRAIN) + 1)).buffer
+        ? Buffer.allocUnsafeSlow(GRAIN * (Math.floor((READ_SKEW + size) / GRAIN) + 1)).buffer
         : this.#free.splice(index, 1)[0];
     this.#lent.add(memory);
-    return Buffer.from(memory, 0, size);
+    return Buffer.from(memory, READ_SKEW, size);
   }
 
   /** Takes back the buffer that `view` lies in, if it came from here. Nothing may use it afterwards. */

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync, truncateSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
-import { readAt } from '../../common/digest.js';
 import type { Path } from '../../common/names.js';
+import { readAt } from '../../common/read.js';
 import type { Offer } from '../../wire/offers.js';
 import { Draft } from './draft.js';
 

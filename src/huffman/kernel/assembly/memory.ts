@@ -26,8 +26,11 @@ const SCRATCH_SIZE: u32 = 264 * KIB;
 
 /** Wide loads and stores run a little past the end of the data. */
 const SLACK: u32 = 64;
-/** The block's bytes. */
-export const PLAIN: u32 = SCRATCH + SCRATCH_SIZE;
+/**
+ * The block's bytes, half way into a page. Large arrays start 16 bytes into one, and AMD's Zen 3 copies twenty times
+ * more slowly to a place that is less than 32 bytes further into its page than the source.
+ */
+export const PLAIN: u32 = SCRATCH + SCRATCH_SIZE + 2 * KIB;
 /** The block's bitstream. It has room for the longest code at every byte, so no decoding can run out of it. */
 export const CODED: u32 = PLAIN + BLOCK_SIZE + SLACK;
 const PAGE_SIZE: u32 = 64 * KIB;
