@@ -8,7 +8,7 @@ import { decode, encode, maxEncodedLength } from '../src/huffman/index.js';
 import { listCorpus, printHead, printRow, withScratch } from './support.js';
 
 /** Each coder's best of 9 passes is taken this many times, in turns, so that both see the same machine. */
-const ROUNDS = 5;
+const ROUNDS = 20;
 const PASSES = 9;
 /** V8 optimises on another thread, and only code that has run for a while. */
 const WARM_UP_MS = 200;
