@@ -20,7 +20,7 @@ const PAIRS_SIZE: u32 = SYMBOLS * ROW_SIZE;
 const MIN_PAIRED_SIZE: u32 = 40 * 1024;
 const CHUNK_SIZE: u32 = 512;
 const PROBED_BYTES: u32 = 32;
-const MAX_REPEATS: u32 = 13;
+const MAX_REPEATS: u32 = 19;
 
 /** Fills COUNTS from the first `size` bytes of PLAIN. */
 export function count(size: u32): void {
