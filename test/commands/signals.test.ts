@@ -108,5 +108,6 @@ it('a second signal ends hrecv --stdout although its reader has stopped reading'
   hrecv.child.kill('SIGTERM');
   expect(await sent).toMatchObject({ code: 'CONNECTION_LOST' });
   hrecv.child.kill('SIGTERM');
-  expect(await hrecv.exited).toMatchObject({ code: 143 });
+  // A process that is already on its way out has no handler left. A shell shows 143 either way.
+  expect([143, 'SIGTERM']).toContain((await hrecv.exited).code ?? hrecv.child.signalCode);
 });
