@@ -16,6 +16,7 @@ import {
   PREAMBLE_LENGTH,
   sizeGuard,
 } from './format.js';
+import { Gatherer } from './gather.js';
 
 export interface CompressorOptions {
   /** Recorded for `huff dump`. It never decides where anything is written. */
@@ -28,21 +29,15 @@ export interface CompressorOptions {
 export function createCompressor({ name = '', size }: CompressorOptions = {}): Transform {
   if (toByteString(name).length > MAX_NAME) throw usage(`the name is longer than ${MAX_NAME} bytes`);
   const writer = new MemberWriter(toByteString(name), size === undefined ? size : checkInteger('size', size, 0));
-  const gathered = Buffer.allocUnsafeSlow(CHUNK_SIZE);
-  let filled = 0;
+  const chunks = new Gatherer(CHUNK_SIZE);
   return new Transform({
     transform(piece: Buffer, _encoding, done): void {
-      for (let at = 0; at < piece.length; ) {
-        const count = piece.copy(gathered, filled, at);
-        at += count;
-        filled = (filled + count) % CHUNK_SIZE;
-        if (filled === 0) this.push(writer.write(gathered));
-      }
+      for (const chunk of chunks.add(piece)) this.push(writer.write(chunk));
       done();
     },
     flush(done): void {
       try {
-        if (filled > 0) this.push(writer.write(gathered.subarray(0, filled)));
+        for (const chunk of chunks.rest()) this.push(writer.write(chunk));
         done(null, writer.end());
       } catch (error) {
         done(toHsendError(error));

@@ -26,12 +26,12 @@ export function newCommand(name: string, description: string, examples: string):
 }
 
 /**
- * Runs `main`, whose result is the exit code. A signal aborts it, and then decides the exit code.
- * `report` gets whatever is thrown.
+ * Runs `main`. `report` gets whatever it throws, which gives the exit code. A signal aborts it, and then decides the
+ * exit code.
  */
 export async function runCommand(
   name: string,
-  main: (signal: AbortSignal) => Promise<number>,
+  main: (signal: AbortSignal) => Promise<void>,
   report: (error: HsendError) => void,
 ): Promise<void> {
   const stop = new AbortController();
@@ -52,12 +52,15 @@ export async function runCommand(
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
   // Should the event loop ever run dry before `main` ends, that must not look like success.
   process.exitCode = 1;
-  const code = await main(stop.signal).catch((thrown): number => {
-    if (thrown instanceof CommanderError && thrown.code.match(/help|version/)) return thrown.exitCode === 0 ? 0 : 2;
-    const error = thrown instanceof CommanderError ? usage(complaint(name, thrown)) : toHsendError(thrown);
-    report(error);
-    return error.exitCode;
-  });
+  const code = await main(stop.signal).then(
+    () => 0,
+    (thrown): number => {
+      if (thrown instanceof CommanderError && thrown.code.match(/help|version/)) return thrown.exitCode === 0 ? 0 : 2;
+      const error = thrown instanceof CommanderError ? usage(complaint(name, thrown)) : toHsendError(thrown);
+      report(error);
+      return error.exitCode;
+    },
+  );
   process.exitCode = signalCode ?? code;
 }
 

@@ -20,7 +20,7 @@ import { moveUnlessTaken } from '../common/move.js';
 import { type ByteString, showName, toPath } from '../common/names.js';
 import { usage } from '../common/options.js';
 import { isUnchanged, toStamp } from '../common/stamp.js';
-import { attempt, outputFailure, systemReason } from '../common/system.js';
+import { attempt, isSystemError, outputFailure, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import { standardInput } from './stdin.js';
 import { standardOutput } from './stdout.js';
@@ -103,7 +103,7 @@ export async function writeOutput(file: OutputFile | undefined, fill: Fill): Pro
     if (!force && lstatSync(toPath(path), { throwIfNoEntry: false })) throw exists(path);
     await writeFile(file, fill);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
+    if (!isSystemError(error)) throw error;
     const { code } = outputFailure(error);
     throw new HsendError(
       code,

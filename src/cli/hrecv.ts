@@ -70,7 +70,7 @@ function announce({ port, addresses, dir, secret, pairingCode }: ListeningEvent,
   reporter.say(`On the other machine:  ${lead}hsend ${flag}${quote(host)} FILE`);
 }
 
-async function main(signal: AbortSignal): Promise<number> {
+async function main(signal: AbortSignal): Promise<void> {
   const flags = addSharedFlags(command).parse().opts<Flags>();
   reporter.configure(flags);
   const receiver = await listen({
@@ -89,7 +89,6 @@ async function main(signal: AbortSignal): Promise<number> {
   // A write to a reader that has stopped reading would keep the process alive.
   if (error && flags.stdout) setTimeout(() => process.exit(), EXIT_GRACE_MS).unref();
   if (error) throw error;
-  return 0;
 }
 
 void runCommand('hrecv', main, (error) => reporter.failed(error));

@@ -41,7 +41,7 @@ const command = newCommand(
 
 const reporter = new Reporter('hsend', 'Sent');
 
-async function main(signal: AbortSignal): Promise<number> {
+async function main(signal: AbortSignal): Promise<void> {
   const flags = addSharedFlags(command).parse().opts<SharedFlags & Partial<SendOptions> & { name?: string }>();
   const [host, paths] = command.processedArgs as [string, string[]];
   reporter.configure(flags);
@@ -61,7 +61,6 @@ async function main(signal: AbortSignal): Promise<number> {
     signal,
     onEvent: reporter.event,
   });
-  return 0;
 }
 
 void runCommand('hsend', main, (error) => reporter.failed(error));

@@ -5,6 +5,7 @@ import { Option } from 'commander';
 import { dump } from '../archive/dump.js';
 import { Explainer, type Explanation, explain } from '../archive/explain.js';
 import { CHUNK_SIZE } from '../archive/format.js';
+import { Gatherer } from '../archive/gather.js';
 import { createCompressor, createDecompressor } from '../archive/streams.js';
 import { type ByteString, printable, showName, toByteString } from '../common/names.js';
 import { checkInteger, usage } from '../common/options.js';
@@ -120,18 +121,12 @@ function convert(
 
 /** The input in pieces of exactly `size` bytes, but for the last. Each is valid until the next. */
 async function* evenPieces(input: Input, size: number, signal: AbortSignal): AsyncGenerator<Buffer> {
-  const buffer = Buffer.allocUnsafe(size);
-  let filled = 0;
+  const gatherer = new Gatherer(size);
   for await (const piece of input.pieces) {
     signal.throwIfAborted();
-    for (let at = 0; at < piece.length; ) {
-      const count = piece.copy(buffer, filled, at);
-      at += count;
-      filled = (filled + count) % size;
-      if (filled === 0) yield buffer;
-    }
+    yield* gatherer.add(piece);
   }
-  if (filled > 0) yield buffer.subarray(0, filled);
+  yield* gatherer.rest();
 }
 
 async function explainInput(input: Input, block: number | undefined, signal: AbortSignal): Promise<Explanation> {
@@ -183,7 +178,7 @@ function showFrames(file: string, signal: AbortSignal): Promise<void> {
   });
 }
 
-async function main(signal: AbortSignal): Promise<number> {
+async function main(signal: AbortSignal): Promise<void> {
   const program = newCommand('huff', "Compress with hsend's Huffman codec, and see how it works.", EXAMPLES);
   for (const compressing of [true, false]) {
     program
@@ -218,7 +213,6 @@ async function main(signal: AbortSignal): Promise<number> {
     .argument('<file>', 'a file, or "-" for standard input')
     .action((file) => showFrames(file, signal));
   await program.parseAsync();
-  return 0;
 }
 
 void runCommand('huff', main, ({ code, message }) => {

@@ -9,7 +9,7 @@ export type ByteString = string;
 /** What `node:fs` takes. */
 export type Path = string | Buffer;
 
-const NOT_ASCII = /[\x80-\uffff]/;
+export const NOT_ASCII: RegExp = /[\x80-\uffff]/;
 // Controls, line separators, and the marks that reorder text.
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 

@@ -1,5 +1,13 @@
-import { getSystemErrorMap } from 'node:util';
+import { fsync } from 'node:fs';
+import { getSystemErrorMap, promisify } from 'node:util';
 import { HsendError } from '../errors.js';
+
+export const fsyncAsync: (fd: number) => Promise<void> = promisify(fsync);
+
+/** Whether a system call failed, as opposed to our own code. */
+export function isSystemError(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).syscall !== undefined;
+}
 
 /** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
 export function systemCode(error: unknown): string | undefined {
@@ -29,7 +37,7 @@ export function attempt<T>(call: () => T): T | undefined {
   try {
     return call();
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
+    if (!isSystemError(error)) throw error;
     return undefined;
   }
 }

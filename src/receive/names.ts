@@ -1,11 +1,10 @@
 // Which names a receiver accepts. Pure, so that every platform's rules can be tested on any.
-import { type ByteString, isText, toByteString, toText } from '../common/names.js';
+import { type ByteString, isText, NOT_ASCII, toByteString, toText } from '../common/names.js';
 import { pathFault } from '../wire/names.js';
 
 export const WORKING_PREFIX = '.hsend';
 const MAX_COMPONENT = 255;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
-const NOT_ASCII = /[\x80-\xff]/;
 
 /** Why `name` cannot be stored on `platform`, if it cannot. */
 export function nameFault(name: ByteString, platform: NodeJS.Platform): string | undefined {

@@ -1,7 +1,7 @@
 // What a transfer needs from the place where its files go. A failure of one entry is thrown as a coded error.
 import type { Hash } from 'node:crypto';
 import type { Digest } from '../common/digest.js';
-import { systemReason } from '../common/system.js';
+import { isSystemError, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import type { Offer, Outcome } from '../wire/offers.js';
 
@@ -53,8 +53,8 @@ export interface TransferContext {
 
 /** A failed system call fails one entry. Anything else is passed on. */
 export function asEntryFailure(error: unknown): unknown {
-  const { syscall, code } = error as NodeJS.ErrnoException;
-  if (syscall === undefined) return error;
+  if (!isSystemError(error)) return error;
+  const code = systemCode(error);
   const badName = code === 'ENAMETOOLONG' || code === 'EILSEQ';
   return new HsendError(badName ? 'BAD_NAME' : 'WRITE_FAILED', `cannot store it: ${systemReason(error)}`, {
     cause: error,

@@ -1,10 +1,9 @@
 // The stores that need no disk: a callback for each file, or one stream for one file.
-import { fstatSync, fsync } from 'node:fs';
+import { fstatSync } from 'node:fs';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { promisify } from 'node:util';
 import { printable } from '../common/names.js';
-import { outputFailure, systemReason } from '../common/system.js';
+import { fsyncAsync, outputFailure, systemReason } from '../common/system.js';
 import { inBackground, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { nameFields } from '../tally.js';
@@ -144,7 +143,7 @@ class OutputUpload extends StreamUpload {
   async finish(): Promise<Outcome> {
     const { fd } = this.#output as { fd?: unknown };
     if (this.#sync && typeof fd === 'number') {
-      await promisify(fsync)(fd).catch((cause) => {
+      await fsyncAsync(fd).catch((cause) => {
         // A pipe or a terminal has nothing to sync.
         if (fstatSync(fd).isFile() || fstatSync(fd).isBlockDevice()) throw outputFailure(cause);
       });

@@ -4,7 +4,7 @@ import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync,
 import { type Digest, digestOf, hashPrefix } from '../../common/digest.js';
 import type { Path } from '../../common/names.js';
 import { isUnchanged, type Stamp, toStamp } from '../../common/stamp.js';
-import { attempt } from '../../common/system.js';
+import { attempt, isSystemError } from '../../common/system.js';
 import { inBackground } from '../../common/waiting.js';
 import type { TransferContext } from '../store.js';
 
@@ -79,7 +79,7 @@ export class Comparer {
     try {
       return await use(fd);
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
+      if (!isSystemError(error)) throw error;
       return undefined;
     } finally {
       closeSync(fd);

@@ -3,7 +3,6 @@ import {
   constants,
   fchmodSync,
   fstatSync,
-  fsync,
   ftruncateSync,
   futimesSync,
   lstatSync,
@@ -14,6 +13,7 @@ import {
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/names.js';
+import { fsyncAsync } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
 import { type KeptModes, toTime, whereSupported } from './metadata.js';
@@ -25,7 +25,6 @@ const FEW_CORES = availableParallelism() <= 2;
 const QUICK_WRITES = 8;
 const QUICK_MS = 20;
 const writeAsync = promisify(write);
-const fsyncAsync = promisify(fsync);
 
 /** A working file that is open for writing. */
 export class Draft {

@@ -1,12 +1,10 @@
-import { type BigIntStats, chmodSync, closeSync, fsync, fsyncSync, lstatSync, lutimesSync, openSync } from 'node:fs';
-import { promisify } from 'node:util';
+import { type BigIntStats, chmodSync, closeSync, fsyncSync, lstatSync, lutimesSync, openSync } from 'node:fs';
 import type { Path } from '../../common/names.js';
-import { attempt, systemCode } from '../../common/system.js';
+import { attempt, fsyncAsync, systemCode } from '../../common/system.js';
 import type { Metadata } from '../../wire/offers.js';
 
 // What FAT, some network shares, and entries of another owner answer. The content is whole, so that is no failure.
 const NOT_KEPT = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EROFS'];
-const fsyncAsync = promisify(fsync);
 
 export function whereSupported(change: () => void): void {
   try {
