@@ -1,5 +1,5 @@
 // From the two greetings to an encrypted channel: CPace, then TLS 1.3 with CPace's key as the pre-shared key.
-import { hkdfSync, timingSafeEqual } from 'node:crypto';
+import { constants, hkdfSync, timingSafeEqual } from 'node:crypto';
 import tls from 'node:tls';
 import { HsendError } from '../errors.js';
 import type { Channel } from '../wire/channel.js';
@@ -10,7 +10,6 @@ import { calculateGenerator, lvCat, sampleScalar, scalarMult, scalarMultVerify, 
 const CHANNEL_ID = lvCat(Buffer.from('hsend sender'), Buffer.from('hsend receiver'));
 const IDENTITY = 'hsend';
 const KEY_LENGTH = 32;
-let context: tls.SecureContext | undefined;
 
 /** What one end said before the exchange: its version byte, its whole greeting, and the nonce in that. */
 interface Opening {
@@ -50,11 +49,11 @@ function begin({ password, sender, receiver }: Exchange, role: 'sender' | 'recei
   };
 }
 
+/** A context holds the keys of its session tickets, so no two connections share one. */
 function secureContext(): tls.SecureContext {
   // Only suites with SHA-256 can use a key given through pskCallback. No certificate is ever trusted.
   const ciphers = 'TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256';
-  context ??= tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers, ca: [] });
-  return context;
+  return tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers, ca: [], secureOptions: constants.SSL_OP_NO_TICKET });
 }
 
 export async function secureSender(channel: Channel, exchange: Exchange): Promise<void> {
@@ -87,11 +86,19 @@ export async function secureReceiver(channel: Channel, exchange: Exchange, admit
   const party = begin(exchange, 'receiver');
   const { psk, confirmation } = party.keys(theirShare);
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).bytes(confirmation).finish());
-  // With no certificate here, TLS can complete only with the key.
-  const options = { isServer: true, secureContext: secureContext(), pskCallback: (): Buffer => psk };
+  const unproved = (cause?: unknown): HsendError =>
+    new HsendError('SECRET_MISMATCH', `${channel.peer} did not prove that it has the secret`, { cause });
+  let keyWasUsed = false;
+  const pskCallback = (_socket: unknown, identity: string): Buffer | null => {
+    keyWasUsed = identity === IDENTITY;
+    return keyWasUsed ? psk : null;
+  };
+  // With no certificate and no session to resume, TLS can complete only with the key.
+  const options = { isServer: true, secureContext: secureContext(), pskCallback };
   try {
     await channel.upgrade((plain) => new tls.TLSSocket(plain, options), 'secure');
   } catch (cause) {
-    throw new HsendError('SECRET_MISMATCH', `${channel.peer} did not prove that it has the secret`, { cause });
+    throw unproved(cause);
   }
+  if (!keyWasUsed) throw unproved();
 }

@@ -196,7 +196,10 @@ it.skipIf(spawnSync('openssl', ['version']).status !== 0)(
       });
       const sender = { version, payload, nonce: decodeGreeting(payload).nonce };
       const ours = { version, payload: greeting(WITH_SECRET), nonce: WITH_SECRET.nonce };
-      await secureReceiver(channel, { password: Buffer.from(SECRET), sender, receiver: ours }, async () => undefined);
+      // The mock's TLS never uses the key, so the real code refuses it too.
+      await codeOf(
+        secureReceiver(channel, { password: Buffer.from(SECRET), sender, receiver: ours }, async () => undefined),
+      );
     });
     await expect(send({ host, secret: SECRET, sources: { name: NAME, data: CONTENT } })).rejects.toMatchObject({
       exitCode: 4,
