@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { toContent } from '../common/options.js';
+import { toContent } from '../common/option-checks.js';
 import { CRC_LENGTH, decodeFrame, decodeHead, HEAD_LENGTH } from '../wire/frames.js';
 import {
   CHUNK_SIZE,

@@ -1,8 +1,8 @@
 // Lists the frames of a .huff file, or of one direction of a captured transfer, checking each as it goes.
 import type { Hash } from 'node:crypto';
 import { ChunkDecoder } from '../codec/chunks.js';
+import { showName } from '../common/byte-strings.js';
 import { newHash } from '../common/digest.js';
-import { showName } from '../common/names.js';
 import { HsendError, toHsendError } from '../errors.js';
 import { listBlocks } from '../huffman/blocks.js';
 import {

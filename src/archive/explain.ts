@@ -1,5 +1,5 @@
 // Why some bytes shrink as they do, worked out with the codec's own stages.
-import { toContent } from '../common/options.js';
+import { toContent } from '../common/option-checks.js';
 import { encodeBlocks, listBlocks, maxBlocksLength, tableFor } from '../huffman/blocks.js';
 import {
   buildTree,

@@ -1,9 +1,9 @@
 // The .huff file: a magic, then the HEADER, DATA and TRAILER frames of a transfer.
 import type { Hash } from 'node:crypto';
 import { ChunkDecoder, huffmanChunk, isRun, runChunk } from '../codec/chunks.js';
+import type { ByteString } from '../common/byte-strings.js';
 import { newHash } from '../common/digest.js';
-import type { ByteString } from '../common/names.js';
-import { type Size, toBytes } from '../common/options.js';
+import { type Size, toBytes } from '../common/option-checks.js';
 import { HsendError } from '../errors.js';
 import { maxBlocksLength, tableFor } from '../huffman/blocks.js';
 import {

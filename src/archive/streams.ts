@@ -1,6 +1,6 @@
 import { Duplex, Transform } from 'node:stream';
-import { toByteString } from '../common/names.js';
-import { checkInteger, usage } from '../common/options.js';
+import { toByteString } from '../common/byte-strings.js';
+import { checkInteger, usage } from '../common/option-checks.js';
 import { Condition } from '../common/waiting.js';
 import { toHsendError } from '../errors.js';
 import { readFrame } from '../wire/frames.js';

@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
-import { printable, toByteString } from '../common/names.js';
-import { usage } from '../common/options.js';
+import { printable, toByteString } from '../common/byte-strings.js';
+import { usage } from '../common/option-checks.js';
 import { attempt } from '../common/system.js';
 import { HsendError, toHsendError } from '../errors.js';
 import { hintFor } from './hints.js';

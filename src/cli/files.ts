@@ -16,9 +16,9 @@ import {
 import { basename, dirname, join } from 'node:path';
 import { type Readable, Writable } from 'node:stream';
 import { CHUNK_SIZE } from '../archive/format.js';
+import { type ByteString, showName, toPath } from '../common/byte-strings.js';
 import { moveUnlessTaken } from '../common/move.js';
-import { type ByteString, showName, toPath } from '../common/names.js';
-import { usage } from '../common/options.js';
+import { usage } from '../common/option-checks.js';
 import { isUnchanged, toStamp } from '../common/stamp.js';
 import { attempt, isSystemError, outputFailure, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';

@@ -1,6 +1,6 @@
 // Advice for the habits that people bring from scp, rsync and nc.
 import { lstatSync } from 'node:fs';
-import { usage } from '../common/options.js';
+import { usage } from '../common/option-checks.js';
 import { attempt } from '../common/system.js';
 
 /** By what the argument parser complains of. */

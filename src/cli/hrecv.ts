@@ -1,9 +1,9 @@
 import { Option } from 'commander';
-import { printable } from '../common/names.js';
-import { DEFAULT_PORT, showAddress } from '../common/options.js';
+import { printable } from '../common/byte-strings.js';
+import { DEFAULT_PORT, showAddress } from '../common/option-checks.js';
 import type { ListeningEvent } from '../events.js';
 import { listen } from '../receive/index.js';
-import { CONFLICT_POLICIES, type ListenOptions } from '../receive/options.js';
+import { CONFLICT_POLICIES, type ListenOptions } from '../receive/receive-options.js';
 import { collect, newCommand, parseNumber, runCommand } from './command.js';
 import { addSharedFlags, Reporter, type SharedFlags } from './reporter.js';
 import { standardOutput } from './stdout.js';

@@ -1,9 +1,9 @@
 import { isatty } from 'node:tty';
 import { Option } from 'commander';
 import { CODEC_CHOICES } from '../codec/policy.js';
-import { usage } from '../common/options.js';
+import { usage } from '../common/option-checks.js';
 import { send } from '../send/index.js';
-import type { SendOptions } from '../send/options.js';
+import type { SendOptions } from '../send/send-options.js';
 import type { Source } from '../send/sources.js';
 import { collect, exactArgument, newCommand, parseNumber, runCommand } from './command.js';
 import { checkOrder } from './hints.js';

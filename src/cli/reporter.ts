@@ -1,10 +1,10 @@
 // Turns the events of hsend and hrecv into JSON lines, or into text for people.
 import type { Writable } from 'node:stream';
 import type { Command } from 'commander';
-import { printable, showName } from '../common/names.js';
+import { printable, showName } from '../common/byte-strings.js';
 import type { HsendError } from '../errors.js';
 import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
-import { emptyResult } from '../tally.js';
+import { emptyResult } from '../transfer-stats.js';
 import { parseNumber } from './command.js';
 import { showCount, showRatio, showSeconds, showSize } from './format.js';
 import { Screen } from './screen.js';

@@ -1,20 +1,20 @@
 import { EventEmitter } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { aborted, showAddress, usage } from '../common/options.js';
+import { aborted, showAddress, usage } from '../common/option-checks.js';
 import { systemCode, systemReason } from '../common/system.js';
 import { onAbort } from '../common/waiting.js';
+import { plainAddress, reachableAt } from '../connect/addresses.js';
+import { Gate } from '../connect/admission.js';
 import { HsendError, toHsendError } from '../errors.js';
 import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
-import { deliver, Tally } from '../tally.js';
+import { deliver, TransferStats } from '../transfer-stats.js';
 import { Channel } from '../wire/channel.js';
-import { plainAddress, reachableAt } from './addresses.js';
-import { Gate } from './admit.js';
 import { Destination } from './disk/destination.js';
-import { DiskStore } from './disk/store.js';
-import { type ListenOptions, type Settings, toSettings } from './options.js';
+import { DiskStore } from './disk/disk-store.js';
+import { type ListenOptions, type Settings, toSettings } from './receive-options.js';
 import type { Store, TransferContext } from './store.js';
-import { handlerStore, outputStore } from './streams.js';
-import { Transfer } from './transfer.js';
+import { handlerStore, outputStore } from './stream-stores.js';
+import { TransferReceiver } from './transfer-receiver.js';
 
 /** Connections that are not transfers. One more drops the oldest, so silent ones cannot keep a sender out. */
 const MAX_STRANGERS = 1024;
@@ -215,18 +215,23 @@ export class Receiver extends EventEmitter<ReceiverEvents> implements AsyncDispo
     this.#strangers.delete(channel);
     this.#transfers.add(channel);
     if (once) this.#stopListening();
-    const tally = new Tally((event) => this.#report(Object.assign(event, { peer })));
-    tally.connected(() => channel.reader.consumed);
+    const stats = new TransferStats((event) => this.#report(Object.assign(event, { peer })));
+    stats.connected(() => channel.reader.consumed);
     const checked = (bytes: number): void => {
       channel.check();
-      tally.checked(bytes);
+      stats.checked(bytes);
     };
-    const transfer = new Transfer(channel, this.#openStore({ peer, signal: channel.signal, checked }), tally, maxSize);
+    const transfer = new TransferReceiver(
+      channel,
+      this.#openStore({ peer, signal: channel.signal, checked }),
+      stats,
+      maxSize,
+    );
     const fatal = await transfer.run();
     this.#transfers.delete(channel);
     // An empty output must not pass for an empty file.
     const noFile = this.#options.stdout && transfer.offers === 0;
-    const { error } = tally.finish(
+    const { error } = stats.finish(
       fatal ?? (noFile ? new HsendError('FORBIDDEN', '--stdout takes one file, and none was offered') : undefined),
     );
     if (once) this.#verdict = error;

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomBytes, randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { usage } from '../common/options.js';
+import { usage } from '../common/option-checks.js';
 import { systemReason } from '../common/system.js';
 
 /** Text, or the content of a secret file. */

@@ -1,18 +1,18 @@
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { showName } from '../common/names.js';
-import { aborted, usage } from '../common/options.js';
+import { showName } from '../common/byte-strings.js';
+import { aborted, usage } from '../common/option-checks.js';
 import { onAbort, orAbort, TimeSlice } from '../common/waiting.js';
+import { greet, newChannel, openSocket } from '../connect/dial.js';
 import { type ErrorCode, HsendError, toHsendError } from '../errors.js';
 import type { TransferResult } from '../events.js';
 import { type Secret, toPassword } from '../secure/secret.js';
-import { Tally } from '../tally.js';
-import { Agenda } from './agenda.js';
-import { greet, newChannel, openSocket } from './connect.js';
-import { type SendOptions, type Settings, toSettings } from './options.js';
-import { Session } from './session.js';
+import { TransferStats } from '../transfer-stats.js';
+import { OfferQueue } from './offer-queue.js';
+import { type SendOptions, type Settings, toSettings } from './send-options.js';
 import { toRoots } from './sources.js';
-import { takeStreams } from './streams.js';
+import { takeStreams } from './stream-source.js';
+import { TransferSender } from './transfer-sender.js';
 import { toExcluder, walk } from './walk.js';
 
 const NETWORK_FAILURE = 3;
@@ -29,7 +29,7 @@ const MAX_BACKOFF_MS = 30_000;
  */
 export async function send(options: SendOptions): Promise<TransferResult> {
   if (typeof options !== 'object' || options === null) throw usage('send takes an object with host and sources');
-  const tally = new Tally(typeof options.onEvent === 'function' ? options.onEvent : undefined);
+  const stats = new TransferStats(typeof options.onEvent === 'function' ? options.onEvent : undefined);
   const stop = new AbortController();
   const abort = (): void => stop.abort(aborted(options.signal?.reason));
   const streams: Readable[] = [];
@@ -43,15 +43,15 @@ export async function send(options: SendOptions): Promise<TransferResult> {
     const follow = options.followLinks ?? false;
     const roots = toRoots(options.sources, options.name, follow);
     for (const root of roots) if ('data' in root && root.data instanceof Readable) streams.push(root.data);
-    const agenda = new Agenda(walk(roots, follow, await toExcluder(options.exclude)), follow);
-    if (options.dryRun) await list(agenda, tally, stop.signal);
-    else await new Sender(settings, agenda, tally, stop.signal).run(options.askSecret);
+    const queue = new OfferQueue(walk(roots, follow, await toExcluder(options.exclude)), follow);
+    if (options.dryRun) await list(queue, stats, stop.signal);
+    else await new Sender(settings, queue, stats, stop.signal).run(options.askSecret);
   } catch (error) {
     fatal = toHsendError(error);
   }
   forgetSignal?.();
   for (const stream of streams) stream.destroy();
-  const { result, error } = tally.finish(fatal);
+  const { result, error } = stats.finish(fatal);
   if (error) throw error;
   return result;
 }
@@ -65,11 +65,11 @@ async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {
   }
 }
 
-async function list(agenda: Agenda, tally: Tally, signal: AbortSignal): Promise<void> {
+async function list(queue: OfferQueue, stats: TransferStats, signal: AbortSignal): Promise<void> {
   const slice = new TimeSlice();
-  for (let item = agenda.next(); item; item = agenda.next()) {
-    if (item.error) tally.settled(item, { verdict: 'failed', error: item.error });
-    else tally.listed(item);
+  for (let item = queue.next(); item; item = queue.next()) {
+    if (item.error) stats.settled(item, { verdict: 'failed', error: item.error });
+    else stats.listed(item);
     if (slice.spent) await slice.renew();
     signal.throwIfAborted();
   }
@@ -78,16 +78,16 @@ async function list(agenda: Agenda, tally: Tally, signal: AbortSignal): Promise<
 /** Makes as many connections as the transfer needs and the settings allow. */
 class Sender {
   readonly #settings: Settings;
-  readonly #agenda: Agenda;
-  readonly #tally: Tally;
+  readonly #queue: OfferQueue;
+  readonly #stats: TransferStats;
   readonly #signal: AbortSignal;
   /** What ended the last connection that got past its handshake. */
   #interruption: HsendError | undefined;
 
-  constructor(settings: Settings, agenda: Agenda, tally: Tally, signal: AbortSignal) {
+  constructor(settings: Settings, queue: OfferQueue, stats: TransferStats, signal: AbortSignal) {
     this.#settings = settings;
-    this.#agenda = agenda;
-    this.#tally = tally;
+    this.#queue = queue;
+    this.#stats = stats;
     this.#signal = signal;
   }
 
@@ -101,7 +101,7 @@ class Sender {
     for (let attempt = 1; error; attempt++) {
       const first = this.#interruption;
       if (!first || error.exitCode !== NETWORK_FAILURE) throw error;
-      const pipe = this.#agenda.spentStream;
+      const pipe = this.#queue.spentStream;
       if (pipe)
         throw withNote(
           first,
@@ -113,7 +113,7 @@ class Sender {
         throw withNote(first, `${tried}${restart}run the same command again to resume`);
       }
       const delay = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 3 ** (attempt - 1));
-      this.#tally.emit({ event: 'retry', attempt, delay: delay / 1000, code: error.code, message: error.message });
+      this.#stats.emit({ event: 'retry', attempt, delay: delay / 1000, code: error.code, message: error.message });
       await this.#sleep(delay);
       error = await this.#whenUp();
     }
@@ -137,14 +137,14 @@ class Sender {
     const signal = this.#signal;
     signal.throwIfAborted();
     const channel = newChannel(await openSocket(this.#settings, patience, signal), this.#settings);
-    if (!this.#interruption) this.#tally.restartClock();
+    if (!this.#interruption) this.#stats.restartClock();
     const abort = (): void => channel.fail(signal.reason);
     signal.addEventListener('abort', abort);
     if (signal.aborted) abort();
-    let session: Session | undefined;
+    let session: TransferSender | undefined;
     try {
-      session = new Session(await greet(channel, this.#settings), this.#agenda, this.#tally, this.#settings);
-      this.#tally.connected(() => channel.written);
+      session = new TransferSender(await greet(channel, this.#settings), this.#queue, this.#stats, this.#settings);
+      this.#stats.connected(() => channel.written);
       await session.run();
       await channel.destroy();
     } catch (thrown) {

@@ -2,12 +2,12 @@
 import { accessSync, type BigIntStats, constants, lstatSync, realpathSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
-import { type ByteString, showName, toByteString, toPath } from '../common/names.js';
-import { toContent, usage } from '../common/options.js';
+import { type ByteString, showName, toByteString, toPath } from '../common/byte-strings.js';
+import { toContent, usage } from '../common/option-checks.js';
 import { attempt, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
-import { pathFault } from '../wire/names.js';
-import { holdStream } from './streams.js';
+import { pathFault } from '../wire/path-rules.js';
+import { holdStream } from './stream-source.js';
 
 /** Names and paths may be bytes, as they need not be UTF-8. */
 export type Source =

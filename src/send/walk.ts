@@ -1,15 +1,15 @@
 // Turns the roots into items, one at a time, so that sending starts while the walk goes on.
 import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { type ByteString, toPath, toText } from '../common/names.js';
-import { usage } from '../common/options.js';
+import { type ByteString, toPath, toText } from '../common/byte-strings.js';
+import { usage } from '../common/option-checks.js';
 import { type Stamp, toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason, unreadable } from '../common/system.js';
 import { HsendError } from '../errors.js';
-import type { Tracked } from '../tally.js';
+import type { Tracked } from '../transfer-stats.js';
 import { MAX_NAME } from '../wire/limits.js';
-import { pathFault } from '../wire/names.js';
 import type { EntryKind, Metadata, Offer } from '../wire/offers.js';
+import { pathFault } from '../wire/path-rules.js';
 import type { Root } from './sources.js';
 
 const BILLION = 1_000_000_000n;

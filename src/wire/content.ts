@@ -1,6 +1,7 @@
 // The messages that carry a file: HEADER, DATA and TRAILER, or PACK for many small ones.
+
+import type { ByteString } from '../common/byte-strings.js';
 import { type Digest, digestOf } from '../common/digest.js';
-import type { ByteString } from '../common/names.js';
 import { HsendError } from '../errors.js';
 import { readTable, writeTable } from '../huffman/table.js';
 import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';

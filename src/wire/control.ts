@@ -1,6 +1,7 @@
 // The small messages that steer a transfer: ERROR, CANCEL, PROOFS, ACK, END and DONE.
+
+import { printable, toByteString, toText } from '../common/byte-strings.js';
 import type { Digest } from '../common/digest.js';
-import { printable, toByteString, toText } from '../common/names.js';
 import { type ErrorCode, HsendError, isErrorCode } from '../errors.js';
 import { FieldReader, FieldWriter, overLimit } from './fields.js';
 import { MAX_NAME, MAX_PENDING } from './limits.js';

@@ -1,5 +1,5 @@
+import type { ByteString } from '../common/byte-strings.js';
 import { DIGEST_LENGTH, type Digest } from '../common/digest.js';
-import type { ByteString } from '../common/names.js';
 import { HsendError } from '../errors.js';
 
 const MAX_VARINT_BYTES = 10;

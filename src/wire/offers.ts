@@ -1,5 +1,5 @@
 // What the sender offers, and what the receiver replies to each offer.
-import type { ByteString } from '../common/names.js';
+import type { ByteString } from '../common/byte-strings.js';
 import type { HsendError } from '../errors.js';
 import { readEntryFailure, writeFailure } from './control.js';
 import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';

@@ -1,7 +1,7 @@
 import { readFileSync, readlinkSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { toBytes } from '../../src/common/options.js';
+import { toBytes } from '../../src/common/option-checks.js';
 import { send } from '../../src/index.js';
 import { run, start, startReceiver } from '../support/commands.js';
 import { listing, noise, prose, put, scratch, sha256 } from '../support/files.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { isText, toByteString, toText } from '../../src/common/names.js';
-import { foldName, nameFault, numberedName, respellings } from '../../src/receive/names.js';
+import { isText, toByteString, toText } from '../../src/common/byte-strings.js';
+import { foldName, nameFault, numberedName, respellings } from '../../src/receive/name-rules.js';
 
 const PLATFORMS = ['linux', 'darwin', 'win32'] as const;
 const refusers = (name: string) => PLATFORMS.filter((platform) => nameFault(name, platform) !== undefined);

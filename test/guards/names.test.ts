@@ -2,7 +2,7 @@
 import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, rmdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { nameFault } from '../../src/receive/names.js';
+import { nameFault } from '../../src/receive/name-rules.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { run, startReceiver } from '../support/commands.js';
 import { listing, noise, put, scratch, sha256 } from '../support/files.js';

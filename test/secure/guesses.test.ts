@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { guesserOf } from '../../src/receive/addresses.js';
+import { guesserOf } from '../../src/connect/addresses.js';
 import { Guesses, PAIRING_GUESSES, SECRET_GUESSES } from '../../src/secure/guesses.js';
 import { newPairingCode } from '../../src/secure/secret.js';
 import { FrameType } from '../../src/wire/frames.js';

@@ -1,7 +1,7 @@
+import { greet, newChannel } from '../../src/connect/dial.js';
 import { send } from '../../src/index.js';
 import { calculateGenerator, sampleScalar, scalarMult } from '../../src/secure/cpace.js';
-import { greet, newChannel } from '../../src/send/connect.js';
-import { toSettings } from '../../src/send/options.js';
+import { toSettings } from '../../src/send/send-options.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { Auth } from '../../src/wire/greeting.js';
 import { fields, frame, hello } from '../wire/frames.js';

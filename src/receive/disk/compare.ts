@@ -1,8 +1,8 @@
 // Hashes what is already in the destination, to compare it with what a sender has. No digest goes back to the sender.
 import type { Hash } from 'node:crypto';
 import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync, readFileSync } from 'node:fs';
+import type { Path } from '../../common/byte-strings.js';
 import { type Digest, digestOf, hashPrefix } from '../../common/digest.js';
-import type { Path } from '../../common/names.js';
 import { isUnchanged, type Stamp, toStamp } from '../../common/stamp.js';
 import { attempt, isSystemError } from '../../common/system.js';
 import { inBackground } from '../../common/waiting.js';

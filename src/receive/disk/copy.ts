@@ -1,9 +1,9 @@
 import { closeSync, constants, openSync, truncateSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
-import type { Path } from '../../common/names.js';
+import type { Path } from '../../common/byte-strings.js';
 import { readAt } from '../../common/read.js';
 import type { Offer } from '../../wire/offers.js';
-import { Draft } from './draft.js';
+import { WorkingFile } from './working-file.js';
 
 const PIECE = 1024 * 1024;
 
@@ -18,15 +18,15 @@ export async function copyStart(source: Path, target: Path, length: number, offe
 async function copySparse(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
   const buffer = Buffer.alloc(Math.min(length, PIECE));
   const fd = openSync(source, constants.O_RDONLY | constants.O_NOFOLLOW);
-  let draft: Draft | undefined;
+  let output: WorkingFile | undefined;
   try {
-    draft = new Draft(target, offer, 0, undefined);
+    output = new WorkingFile(target, offer, 0, undefined);
     for (let position = 0; position < length; position += buffer.length) {
       const piece = buffer.subarray(0, length - position);
-      await draft.write(piece.fill(0, await readAt(fd, piece, position)));
+      await output.write(piece.fill(0, await readAt(fd, piece, position)));
     }
   } finally {
     closeSync(fd);
-    draft?.close();
+    output?.close();
   }
 }

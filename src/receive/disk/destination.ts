@@ -1,17 +1,17 @@
 import { accessSync, constants, mkdirSync, realpathSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { sep } from 'node:path';
-import { type ByteString, type Path, printable, toPath, toText } from '../../common/names.js';
-import { usage } from '../../common/options.js';
+import { type ByteString, type Path, printable, toPath, toText } from '../../common/byte-strings.js';
+import { usage } from '../../common/option-checks.js';
 import { attempt, systemCode, systemReason } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
-import { isInDotEntry, nameFault } from '../names.js';
-import type { ConflictPolicy, Settings } from '../options.js';
-import { WorkingFiles } from './working.js';
+import { isInDotEntry, nameFault } from '../name-rules.js';
+import type { ConflictPolicy, Settings } from '../receive-options.js';
+import { WorkingIndex } from './working-index.js';
 
 /** The folder that a receiver stores into, and the rules that hold for every transfer to it. */
 export class Destination {
-  readonly working: WorkingFiles;
+  readonly working: WorkingIndex;
   readonly onConflict: ConflictPolicy;
   readonly fsync: boolean;
   /** Whether a sender may open up the mode of something that was already here. */
@@ -39,7 +39,7 @@ export class Destination {
     this.mayWidenModes = password !== undefined || onConflict === 'overwrite';
     const homes = [homedir, (): string => userInfo().homedir].flatMap((home) => attempt(() => realPath(home())) ?? []);
     this.#homes = password ? [] : [...new Set(homes)];
-    this.working = new WorkingFiles(this.#root);
+    this.working = new WorkingIndex(this.#root);
   }
 
   get dir(): string {

@@ -1,11 +1,11 @@
 // One transfer's view of the destination's folders. It never passes through a link.
 import { type BigIntStats, chmodSync, lstatSync, mkdirSync, readdirSync, unlinkSync } from 'node:fs';
-import { type ByteString, showName } from '../../common/names.js';
+import { type ByteString, showName } from '../../common/byte-strings.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { TimeSlice } from '../../common/waiting.js';
 import { HsendError } from '../../errors.js';
 import type { Metadata, Offer, Outcome } from '../../wire/offers.js';
-import { foldName, respellings, splitName } from '../names.js';
+import { foldName, respellings, splitName } from '../name-rules.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Destination } from './destination.js';
 import { allowedMode, KeptModes, setTime, syncFolder, whereSupported } from './metadata.js';

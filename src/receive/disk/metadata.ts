@@ -1,5 +1,5 @@
 import { type BigIntStats, chmodSync, closeSync, fsyncSync, lstatSync, lutimesSync, openSync } from 'node:fs';
-import type { Path } from '../../common/names.js';
+import type { Path } from '../../common/byte-strings.js';
 import { attempt, fsyncAsync, systemCode } from '../../common/system.js';
 import type { Metadata } from '../../wire/offers.js';
 

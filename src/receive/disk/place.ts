@@ -1,12 +1,12 @@
 // Gives verified content its final name, and settles what happens when that name is taken.
 import { type BigIntStats, chmodSync, existsSync, readlinkSync, renameSync, symlinkSync, unlinkSync } from 'node:fs';
+import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
 import { moveUnlessTaken, unlessTaken } from '../../common/move.js';
-import { type ByteString, type Path, toPath } from '../../common/names.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
-import { numberedName, splitName } from '../names.js';
+import { numberedName, splitName } from '../name-rules.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
 import { copyStart } from './copy.js';

@@ -1,8 +1,8 @@
 // One file on its way to the disk, from nothing or from what an earlier transfer left.
 import type { Hash } from 'node:crypto';
 import { chmodSync, lstatSync } from 'node:fs';
+import type { Path } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
-import type { Path } from '../../common/names.js';
 import { attempt } from '../../common/system.js';
 import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
@@ -10,10 +10,10 @@ import type { Challenge, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
 import { copyStart } from './copy.js';
 import type { Destination } from './destination.js';
-import { Draft } from './draft.js';
 import type { KeptModes } from './metadata.js';
 import type { Placer } from './place.js';
-import { type Foreign, keyOf, type WorkingFiles } from './working.js';
+import { WorkingFile } from './working-file.js';
+import { type Foreign, keyOf, type WorkingIndex } from './working-index.js';
 
 /** Smaller files are sent again, which costs less than asking. */
 const RESUMABLE_ABOVE = 128 * 1024;
@@ -40,11 +40,11 @@ export class DiskUpload implements Upload {
   hash: Hash | undefined;
   readonly #offer: Offer;
   readonly #tools: Tools;
-  readonly #working: WorkingFiles;
+  readonly #working: WorkingIndex;
   readonly #key: string | undefined;
   readonly #file: string;
   readonly #began: number = Date.now();
-  #draft: Draft | undefined;
+  #output: WorkingFile | undefined;
   #copied: Foreign | undefined;
 
   constructor(offer: Offer, tools: Tools) {
@@ -95,32 +95,32 @@ export class DiskUpload implements Upload {
 
   put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome> {
     const { destination, placer } = this.#tools;
-    const draft = this.#open(true);
-    draft.writeSync(bytes);
+    const output = this.#open(true);
+    output.writeSync(bytes);
     if (destination.fsync || this.#key) return this.finish(bytes.length, digest);
-    draft.stamp();
-    draft.close();
+    output.stamp();
+    output.close();
     return placer.ifFree(this.#offer, this.#path) ?? this.#place(bytes.length, digest);
   }
 
   async finish(size: number, digest: Digest): Promise<Outcome> {
-    const draft = this.#open();
-    draft.checkIntact();
-    draft.stamp();
-    if (this.#tools.destination.fsync) await draft.sync();
-    draft.close();
+    const output = this.#open();
+    output.checkIntact();
+    output.stamp();
+    if (this.#tools.destination.fsync) await output.sync();
+    output.close();
     return this.#place(size, digest);
   }
 
   release(_error: HsendError, keep: boolean): void {
-    attempt(() => this.#draft?.close());
+    attempt(() => this.#output?.close());
     if (this.#key && keep && !this.#overtaken()) this.#working.rest(this.#key, this.#file);
     else this.#remove();
   }
 
-  #open(verified: boolean = false): Draft {
-    this.#draft ??= new Draft(this.#path, this.#offer, this.offset, verified ? this.#tools.modes : undefined);
-    return this.#draft;
+  #open(verified: boolean = false): WorkingFile {
+    this.#output ??= new WorkingFile(this.#path, this.#offer, this.offset, verified ? this.#tools.modes : undefined);
+    return this.#output;
   }
 
   get #path(): Path {

@@ -1,5 +1,5 @@
+import { type ByteString, isText, printable, toText } from './common/byte-strings.js';
 import type { Digest } from './common/digest.js';
-import { type ByteString, isText, printable, toText } from './common/names.js';
 import { HsendError } from './errors.js';
 import type { EventListener, FileEvent, HsendEvent, TransferResult } from './events.js';
 import type { ChunkCodec } from './wire/content.js';
@@ -55,7 +55,7 @@ export function emptyResult(): TransferResult {
 }
 
 /** Counts one transfer, on either end, and reports it as events. */
-export class Tally {
+export class TransferStats {
   readonly #result = emptyResult();
   readonly #failures: FileEvent[] = [];
   readonly #listener: EventListener | undefined;

@@ -1,19 +1,19 @@
 // One connection's transfer, as four tasks that run side by side: offer, prove, send, and read the replies.
 import { LinkMeter } from '../codec/meter.js';
 import { TimeSlice } from '../common/waiting.js';
+import type { Connection } from '../connect/dial.js';
 import { HsendError, toHsendError } from '../errors.js';
-import type { Tally } from '../tally.js';
+import type { TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeAck, decodeCount, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { FrameType, frameName } from '../wire/frames.js';
 import { decodeReplies, encodeOffers, type Offer, offerWeight } from '../wire/offers.js';
-import type { Agenda } from './agenda.js';
-import { Carrier } from './carrier.js';
-import type { Connection } from './connect.js';
-import { Ledger, type Requests } from './ledger.js';
-import type { Settings } from './options.js';
-import { Outlet } from './outlet.js';
+import { ChunkWriter } from './chunk-writer.js';
+import { ContentSender } from './content-sender.js';
+import type { OfferQueue } from './offer-queue.js';
+import { PendingOffers, type Requests } from './pending-offers.js';
+import type { Settings } from './send-options.js';
 
 const MAX_BATCH = 1024;
 // A slow file system must not keep the link idle.
@@ -23,28 +23,33 @@ const MAX_BATCH_BYTES = 256 * 1024;
 // The receiver can start on these while the walk goes on.
 const FIRST_BATCH = 64;
 
-export class Session {
+export class TransferSender {
   readonly #channel: Channel;
-  readonly #agenda: Agenda;
-  readonly #tally: Tally;
-  readonly #ledger: Ledger;
-  readonly #outlet: Outlet;
-  readonly #carrier: Carrier;
+  readonly #queue: OfferQueue;
+  readonly #stats: TransferStats;
+  readonly #offers: PendingOffers;
+  readonly #writer: ChunkWriter;
+  readonly #content: ContentSender;
   #answered = false;
   #ended = false;
   #done = false;
 
-  constructor({ channel, lz, roundTrip }: Connection, agenda: Agenda, tally: Tally, { codec, limitRate }: Settings) {
+  constructor(
+    { channel, lz, roundTrip }: Connection,
+    queue: OfferQueue,
+    stats: TransferStats,
+    { codec, limitRate }: Settings,
+  ) {
     this.#channel = channel;
-    this.#agenda = agenda;
-    this.#tally = tally;
-    this.#ledger = new Ledger((item, outcome) => {
-      agenda.settled(item, outcome);
-      tally.settled(item, outcome);
+    this.#queue = queue;
+    this.#stats = stats;
+    this.#offers = new PendingOffers((item, outcome) => {
+      queue.settled(item, outcome);
+      stats.settled(item, outcome);
     });
-    this.#outlet = new Outlet(channel, codec, lz, new LinkMeter(roundTrip, limitRate && limitRate / 1000));
-    this.#carrier = new Carrier(this.#ledger, this.#outlet, tally, channel.signal, limitRate);
-    channel.signal.addEventListener('abort', () => this.#ledger.change.notify());
+    this.#writer = new ChunkWriter(channel, codec, lz, new LinkMeter(roundTrip, limitRate && limitRate / 1000));
+    this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
+    channel.signal.addEventListener('abort', () => this.#offers.change.notify());
   }
 
   /** Resolves once the receiver has answered every offer. Either way, no task is left running. */
@@ -52,12 +57,12 @@ export class Session {
     const tasks = [
       this.#readReplies(),
       this.#offerAll(),
-      this.#serve(this.#ledger.toProve, () => this.#carrier.proveNext()),
-      this.#serve(this.#ledger.toSend, () => this.#carrier.sendNext()),
+      this.#serve(this.#offers.toProve, () => this.#content.proveNext()),
+      this.#serve(this.#offers.toSend, () => this.#content.sendNext()),
     ];
     await Promise.all(tasks.map((task) => task.catch((error) => this.#channel.fail(toHsendError(error)))));
     if (this.#done) return;
-    this.#agenda.putBack(this.#ledger.unsettled());
+    this.#queue.putBack(this.#offers.unsettled());
     const { failure } = this.#channel;
     // BUSY lets a sender start afresh, which is safe only while nothing has been asked for and no pipe has been read.
     const isLate = failure?.code === 'BUSY' && this.#answered;
@@ -65,32 +70,32 @@ export class Session {
   }
 
   async #offerAll(): Promise<void> {
-    const ledger = this.#ledger;
+    const offers = this.#offers;
     const slice = new TimeSlice();
     for (let limit = FIRST_BATCH, more = true; more; limit = Math.min(MAX_BATCH, 2 * limit)) {
-      await this.#until(() => ledger.hasRoom(limit));
-      await this.#outlet.room();
+      await this.#until(() => offers.hasRoom(limit));
+      await this.#writer.room();
       const began = performance.now();
-      const offers: Offer[] = [];
-      for (let bytes = 0; offers.length < limit && bytes < MAX_BATCH_BYTES && ledger.hasRoom(1); ) {
-        const item = this.#agenda.next();
+      const batch: Offer[] = [];
+      for (let bytes = 0; batch.length < limit && bytes < MAX_BATCH_BYTES && offers.hasRoom(1); ) {
+        const item = this.#queue.next();
         more = item !== undefined;
         if (!item) break;
-        ledger.add(item);
-        this.#tally.offered(item);
-        offers.push(item.offer);
+        offers.add(item);
+        this.#stats.offered(item);
+        batch.push(item.offer);
         bytes += offerWeight(item.offer);
         if (!slice.spent) continue;
         await slice.renew();
         if (performance.now() - began > MAX_BATCH_MS) break;
       }
-      if (offers.length > 0) this.#outlet.add({ type: FrameType.OFFERS, bytes: encodeOffers(offers), fileBound: true });
+      if (batch.length > 0) this.#writer.add({ type: FrameType.OFFERS, bytes: encodeOffers(batch), fileBound: true });
       if (more) await slice.renew();
     }
-    await this.#until(() => !ledger.open);
+    await this.#until(() => !offers.open);
     this.#ended = true;
-    this.#outlet.send(FrameType.END, encodeCount(ledger.count));
-    ledger.change.notify();
+    this.#writer.send(FrameType.END, encodeCount(offers.count));
+    offers.change.notify();
   }
 
   async #serve(requests: Requests, serveNext: () => Promise<void>): Promise<void> {
@@ -98,27 +103,27 @@ export class Session {
     for (;;) {
       await this.#until(() => this.#ended || requests.peek() !== undefined);
       if (this.#ended) return;
-      await this.#outlet.room();
+      await this.#writer.room();
       await serveNext();
       if (slice.spent) await slice.renew();
     }
   }
 
   async #readReplies(): Promise<void> {
-    const ledger = this.#ledger;
+    const offers = this.#offers;
     for (;;) {
       const { type, payload } = await this.#channel.next();
       if (type === FrameType.ACK) {
-        this.#outlet.acked(decodeAck(payload));
+        this.#writer.acked(decodeAck(payload));
       } else if (type === FrameType.REPLIES) {
         this.#answered = true;
-        for (const [id, reply] of decodeReplies(payload)) ledger.reply(id, reply);
-        this.#tally.progress();
+        for (const [id, reply] of decodeReplies(payload)) offers.reply(id, reply);
+        this.#stats.progress();
       } else if (type !== FrameType.DONE) {
         throw violation(`the receiver sent ${frameName(type)}`);
-      } else if (this.#ended && ledger.pending === 0 && decodeCount(payload) === ledger.count) {
+      } else if (this.#ended && offers.pending === 0 && decodeCount(payload) === offers.count) {
         this.#done = true;
-        this.#outlet.finish();
+        this.#writer.finish();
         // A task may still be busy with a file that the receiver has since refused.
         return this.#channel.fail(this.#channel.lost());
       } else {
@@ -131,7 +136,7 @@ export class Session {
     for (;;) {
       this.#channel.signal.throwIfAborted();
       if (condition()) return;
-      await this.#ledger.change.wait();
+      await this.#offers.change.wait();
     }
   }
 }

@@ -1,6 +1,7 @@
 // The receiver's side of the handshake: who gets in, and what the others are told.
 import { LZ_CODECS } from '../codec/lz.js';
 import { HsendError } from '../errors.js';
+import type { Settings } from '../receive/receive-options.js';
 import { Guesses, PAIRING_GUESSES, SECRET_GUESSES } from '../secure/guesses.js';
 import { newNonce } from '../secure/secret.js';
 import type { Channel } from '../wire/channel.js';
@@ -15,7 +16,6 @@ import {
   VERSION,
 } from '../wire/greeting.js';
 import { guesserOf } from './addresses.js';
-import type { Settings } from './options.js';
 
 const HANDSHAKE_MS = 10_000;
 /** Guesses at a pairing code count together, wherever they come from. */

@@ -2,11 +2,12 @@
 import { type LookupAddress, lookup } from 'node:dns';
 import { connect, type LookupFunction, type Socket } from 'node:net';
 import { commonLz, LZ_CODECS, type LzCodec } from '../codec/lz.js';
-import { showAddress } from '../common/options.js';
+import { showAddress } from '../common/option-checks.js';
 import { systemCode, systemReason } from '../common/system.js';
 import { orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { foldPairingCode, newNonce } from '../secure/secret.js';
+import type { Settings } from '../send/send-options.js';
 import { Channel } from '../wire/channel.js';
 import { encodeFrame, FrameType } from '../wire/frames.js';
 import {
@@ -18,7 +19,6 @@ import {
   encodePreamble,
   VERSION,
 } from '../wire/greeting.js';
-import type { Settings } from './options.js';
 
 // Node abandons an address when it tries the next, and its default of 250 ms is less than a long round trip.
 const ATTEMPT_MS = 1500;

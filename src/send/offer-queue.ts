@@ -3,7 +3,7 @@ import type { Outcome } from '../wire/offers.js';
 import { type Item, refresh } from './walk.js';
 
 /** What is left to offer. It outlives a connection, so that the next one starts where the last one stopped. */
-export class Agenda {
+export class OfferQueue {
   readonly #walk: Iterator<Item, void>;
   readonly #follow: boolean;
   /** A receiver sets a folder's mode and time when its connection ends, so each connection offers them all. */

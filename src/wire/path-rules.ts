@@ -1,4 +1,4 @@
-import type { ByteString } from '../common/names.js';
+import type { ByteString } from '../common/byte-strings.js';
 import { MAX_DEPTH, MAX_NAME } from './limits.js';
 
 /** What keeps `name` from being a relative path below the receiver's folder on any platform, if anything. */

@@ -1,6 +1,6 @@
 // The offers of one transfer that await their final reply, and the replies that are ready to go.
 import { HsendError } from '../errors.js';
-import type { Tally, Tracked } from '../tally.js';
+import type { Tracked, TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
 import { isEntryFailure } from '../wire/control.js';
 import { FieldWriter, overLimit, violation } from '../wire/fields.js';
@@ -19,20 +19,20 @@ export interface Entry extends Tracked {
   reserved: number;
 }
 
-export class Register {
+export class PendingReplies {
   /** Offers so far. */
   count = 0;
   readonly #entries = new Map<number, Entry>();
   readonly #channel: Channel;
-  readonly #tally: Tally;
+  readonly #stats: TransferStats;
   readonly #maxSize: number;
   #replies = new FieldWriter();
   #weight = 0;
   #reserved = 0;
 
-  constructor(channel: Channel, tally: Tally, maxSize: number) {
+  constructor(channel: Channel, stats: TransferStats, maxSize: number) {
     this.#channel = channel;
-    this.#tally = tally;
+    this.#stats = stats;
     this.#maxSize = maxSize;
   }
 
@@ -46,7 +46,7 @@ export class Register {
     if (this.#weight > MAX_PENDING_BYTES) throw overLimit('the length of all pending names', MAX_PENDING_BYTES);
     const entry: Entry = { id: this.count++, offer, counted: 0, step: undefined, reserved: 0 };
     this.#entries.set(entry.id, entry);
-    this.#tally.offered(entry);
+    this.#stats.offered(entry);
     return entry;
   }
 
@@ -130,7 +130,7 @@ export class Register {
     this.#weight -= offerWeight(entry.offer);
     if (outcome.verdict !== 'stored') this.#reserved -= entry.reserved;
     this.#reply(entry, outcome);
-    this.#tally.settled(entry, outcome);
+    this.#stats.settled(entry, outcome);
   }
 }
 

@@ -1,6 +1,6 @@
 // Which names a receiver accepts. Pure, so that every platform's rules can be tested on any.
-import { type ByteString, isText, NOT_ASCII, toByteString, toText } from '../common/names.js';
-import { pathFault } from '../wire/names.js';
+import { type ByteString, isText, NOT_ASCII, toByteString, toText } from '../common/byte-strings.js';
+import { pathFault } from '../wire/path-rules.js';
 
 export const WORKING_PREFIX = '.hsend';
 const MAX_COMPONENT = 255;

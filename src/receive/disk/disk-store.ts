@@ -1,9 +1,9 @@
 // Decides, for each offer of one transfer, what the destination folder needs from the sender.
 import type { BigIntStats } from 'node:fs';
-import type { ByteString } from '../../common/names.js';
+import type { ByteString } from '../../common/byte-strings.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
-import { numberedName } from '../names.js';
+import { numberedName } from '../name-rules.js';
 import { SKIPPED, type Step, type Store, type TransferContext } from '../store.js';
 import { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
@@ -11,7 +11,7 @@ import { Folders } from './folders.js';
 import { KeptModes } from './metadata.js';
 import { Placer } from './place.js';
 import { DiskUpload, isResumable, type Tools } from './upload.js';
-import { keyOf } from './working.js';
+import { keyOf } from './working-index.js';
 
 /** Under `rename`, how many numbered names are looked at for a copy that is already here. */
 const MAX_SIBLINGS = 1000;

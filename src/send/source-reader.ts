@@ -1,11 +1,11 @@
 // Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
 import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import { toPath } from '../common/names.js';
+import { toPath } from '../common/byte-strings.js';
 import { readAt } from '../common/read.js';
 import { isUnchanged, type Stamp } from '../common/stamp.js';
 import { unreadable } from '../common/system.js';
 import { HsendError } from '../errors.js';
-import { StreamContent } from './streams.js';
+import { StreamContent } from './stream-source.js';
 import type { Item } from './walk.js';
 
 export interface Content {

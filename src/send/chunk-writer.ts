@@ -11,7 +11,7 @@ import type { Channel } from '../wire/channel.js';
 import { type Chunk, type ChunkCodec, encodeChunk } from '../wire/content.js';
 import type { Ack } from '../wire/control.js';
 import { encodeFrame } from '../wire/frames.js';
-import { BufferPool } from './pool.js';
+import { BufferPool } from './buffer-pool.js';
 
 const CORES = availableParallelism();
 // One of the pool's four threads stays free for reading files.
@@ -25,7 +25,7 @@ const MIN_CODED = 128;
 
 export interface Parcel {
   type: number;
-  /** If they lie in a buffer from `pool`, the outlet returns that. */
+  /** If they lie in a buffer from `pool`, the writer returns that. */
   bytes: Uint8Array;
   table?: Uint8Array;
   fileBound?: boolean;
@@ -45,7 +45,7 @@ interface Slot {
   delivered?(): void;
 }
 
-export class Outlet {
+export class ChunkWriter {
   readonly pool: BufferPool = new BufferPool();
   readonly codec: CodecChoice;
   readonly #channel: Channel;

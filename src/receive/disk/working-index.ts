@@ -9,10 +9,10 @@
 import { randomBytes } from 'node:crypto';
 import { lstatSync, opendirSync, readFileSync, readlinkSync, renameSync, unlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
+import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
 import { digestOf } from '../../common/digest.js';
-import { type ByteString, type Path, toPath } from '../../common/names.js';
 import { attempt, systemCode } from '../../common/system.js';
-import { WORKING_PREFIX } from '../names.js';
+import { WORKING_PREFIX } from '../name-rules.js';
 
 const EXPIRY_MS = 7 * 24 * 3600 * 1000;
 const WORKING_NAME = /^\.hsend-(?=.*\.)(?:([\da-f]{32})\.)?(?:([\da-f]{8})-(\d+)\.[\da-z]+\.)?(?:part|tmp)$/;
@@ -23,7 +23,7 @@ export interface Foreign {
   length: number;
 }
 
-export class WorkingFiles {
+export class WorkingIndex {
   readonly #root: ByteString;
   readonly #machine = machineTag();
   readonly #prefix = `${this.#machine}-${process.pid}.${randomBytes(6).toString('hex')}`;

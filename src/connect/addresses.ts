@@ -1,14 +1,14 @@
 // Who may connect, and where this machine can be reached.
 import { BlockList, isIP } from 'node:net';
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
-import { usage } from '../common/options.js';
+import { usage } from '../common/option-checks.js';
 import { attempt } from '../common/system.js';
 
 const LOCAL_RANGES = [
   ...['127.0.0.0/8', '::1/128'],
   ...['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7'],
   ...['169.254.0.0/16', 'fe80::/10'],
-  // Carrier-grade NAT, which mesh VPNs use too.
+  // ContentSender-grade NAT, which mesh VPNs use too.
   '100.64.0.0/10',
 ];
 

@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
-import type { Path } from '../../common/names.js';
+import type { Path } from '../../common/byte-strings.js';
 import { fsyncAsync } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
@@ -27,7 +27,7 @@ const QUICK_MS = 20;
 const writeAsync = promisify(write);
 
 /** A working file that is open for writing. */
-export class Draft {
+export class WorkingFile {
   readonly #path: Path;
   readonly #offer: Offer;
   readonly #hasItsMode: boolean;

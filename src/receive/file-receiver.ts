@@ -1,32 +1,32 @@
 // The one file that is streaming in: from its header, through its chunks, to its trailer.
 import type { Hash } from 'node:crypto';
 import { type ChunkDecoder, isLz } from '../codec/chunks.js';
+import { showName } from '../common/byte-strings.js';
 import { newHash } from '../common/digest.js';
-import { showName } from '../common/names.js';
 import { inBackground } from '../common/waiting.js';
 import type { HsendError } from '../errors.js';
-import type { Tally } from '../tally.js';
+import type { TransferStats } from '../transfer-stats.js';
 import { type Chunk, type Header, mismatch, type Trailer } from '../wire/content.js';
 import { violation } from '../wire/fields.js';
-import { type Entry, type Register, release } from './register.js';
+import { type Entry, type PendingReplies, release } from './pending-replies.js';
 import type { Upload } from './store.js';
 
 /** LZ chunks that may be decoding on the thread pool while the next frame is read. */
 const LZ_AHEAD = 2;
 
-export class Inflow {
+export class FileReceiver {
   readonly #entry: Entry;
   readonly #upload: Upload;
   readonly #table: Uint8Array | undefined;
-  readonly #register: Register;
-  readonly #tally: Tally;
+  readonly #replies: PendingReplies;
+  readonly #stats: TransferStats;
   readonly #decoder: ChunkDecoder;
   readonly #hash: Hash;
   readonly #decoding: Promise<Buffer>[] = [];
   /** Where the file stands once every chunk so far is written. */
   #position: number;
 
-  constructor(entry: Entry, header: Header, register: Register, tally: Tally, decoder: ChunkDecoder) {
+  constructor(entry: Entry, header: Header, replies: PendingReplies, stats: TransferStats, decoder: ChunkDecoder) {
     const { step, offer } = entry;
     const agrees = header.size === offer.size && (header.name === '' || header.name === offer.name);
     if (step?.verdict !== 'send' || header.offset !== step.offset || !agrees) {
@@ -35,12 +35,12 @@ export class Inflow {
     this.#entry = entry;
     this.#upload = step;
     this.#table = header.table;
-    this.#register = register;
-    this.#tally = tally;
+    this.#replies = replies;
+    this.#stats = stats;
     this.#decoder = decoder;
     this.#hash = step.hash ?? newHash();
     this.#position = step.offset;
-    tally.advanced(entry, step.offset);
+    stats.advanced(entry, step.offset);
   }
 
   /** A file that has failed is still read to its end, or to the sender's CANCEL, but goes nowhere. */
@@ -57,9 +57,9 @@ export class Inflow {
     }
     if (this.#failed) return;
     try {
-      if (entry.offer.size === undefined) this.#register.reserve(entry, this.#position);
+      if (entry.offer.size === undefined) this.#replies.reserve(entry, this.#position);
     } catch (error) {
-      return this.#register.fail(entry, error);
+      return this.#replies.fail(entry, error);
     }
     if (isLz(chunk.codec)) {
       this.#decoding.push(inBackground(this.#decoder.decode({ ...chunk, body: Buffer.from(chunk.body) })));
@@ -83,7 +83,7 @@ export class Inflow {
     }
     if (this.#hash.digest('hex') !== digest) throw this.#spoil(mismatch(showName(entry.offer.name)));
     entry.content = { size, digest };
-    await this.#register.advance(entry, () => this.#upload.finish(size, digest));
+    await this.#replies.advance(entry, () => this.#upload.finish(size, digest));
   }
 
   /** A chunk that does not decode stays first, so that nothing after it is ever stored. */
@@ -100,9 +100,9 @@ export class Inflow {
       const written = this.#upload.write(bytes);
       this.#hash.update(bytes);
       await written;
-      this.#tally.advanced(this.#entry, bytes.length);
+      this.#stats.advanced(this.#entry, bytes.length);
     } catch (error) {
-      this.#register.fail(this.#entry, error);
+      this.#replies.fail(this.#entry, error);
     }
   }
 

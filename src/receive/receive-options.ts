@@ -8,11 +8,11 @@ import {
   toBytes,
   toTimeout,
   usage,
-} from '../common/options.js';
+} from '../common/option-checks.js';
+import { type AddressFilter, toAddressFilter } from '../connect/addresses.js';
 import type { EventListener } from '../events.js';
 import { foldPairingCode, newPairingCode, passwordFrom, type Secret, toPassword } from '../secure/secret.js';
-import { type AddressFilter, toAddressFilter } from './addresses.js';
-import type { FileHandler } from './streams.js';
+import type { FileHandler } from './stream-stores.js';
 
 export const CONFLICT_POLICIES = ['fail', 'skip', 'overwrite', 'rename'] as const;
 const DEFAULT_MAX_CONNECTIONS = 256;

@@ -2,38 +2,38 @@
 import { ChunkDecoder } from '../codec/chunks.js';
 import { TimeSlice } from '../common/waiting.js';
 import { type HsendError, toHsendError } from '../errors.js';
-import type { Tally } from '../tally.js';
+import type { TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '../wire/content.js';
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
 import { decodeOffers } from '../wire/offers.js';
-import { Inflow } from './inflow.js';
-import { type Entry, Register } from './register.js';
+import { FileReceiver } from './file-receiver.js';
+import { type Entry, PendingReplies } from './pending-replies.js';
 import type { Store, Upload } from './store.js';
 
 // More than a PING or any other small frame: the link is busy, so the next chunk will not be long.
 const MORE_BUFFERED = 4096;
 
-export class Transfer {
+export class TransferReceiver {
   readonly #channel: Channel;
   readonly #store: Store;
-  readonly #tally: Tally;
-  readonly #register: Register;
+  readonly #stats: TransferStats;
+  readonly #replies: PendingReplies;
   readonly #decoder = new ChunkDecoder();
   readonly #slice = new TimeSlice();
-  #open: { id: number; inflow: Inflow } | undefined;
+  #open: { id: number; file: FileReceiver } | undefined;
 
-  constructor(channel: Channel, store: Store, tally: Tally, maxSize: number) {
+  constructor(channel: Channel, store: Store, stats: TransferStats, maxSize: number) {
     this.#channel = channel;
     this.#store = store;
-    this.#tally = tally;
-    this.#register = new Register(channel, tally, maxSize);
+    this.#stats = stats;
+    this.#replies = new PendingReplies(channel, stats, maxSize);
   }
 
   get offers(): number {
-    return this.#register.count;
+    return this.#replies.count;
   }
 
   /** The result is the error that ended the transfer early, if one did. */
@@ -43,19 +43,19 @@ export class Transfer {
       for (let frame = await channel.next(); !this.#isEnd(frame); frame = await channel.next()) {
         this.#store.forget();
         await this.#handle(frame);
-        this.#register.flush();
+        this.#replies.flush();
         await channel.drained();
       }
       await this.#store.seal();
-      channel.send(FrameType.DONE, encodeCount(this.#register.count));
+      channel.send(FrameType.DONE, encodeCount(this.#replies.count));
       return undefined;
     } catch (thrown) {
       const error = toHsendError(thrown);
       channel.fail(error);
-      this.#register.flush();
-      await this.#open?.inflow.drain().catch(() => undefined);
+      this.#replies.flush();
+      await this.#open?.file.drain().catch(() => undefined);
       await this.#store.idle();
-      this.#register.releaseAll(error);
+      this.#replies.releaseAll(error);
       await this.#store.seal();
       return error;
     }
@@ -63,13 +63,13 @@ export class Transfer {
 
   #isEnd({ type, payload }: Frame): boolean {
     if (type !== FrameType.END) return false;
-    if (this.#register.pending === 0 && decodeCount(payload) === this.#register.count) return true;
+    if (this.#replies.pending === 0 && decodeCount(payload) === this.#replies.count) return true;
     throw violation('the sender ended the transfer with offers still open');
   }
 
   async #handle({ type, payload }: Frame): Promise<void> {
     if (type === FrameType.DATA) return this.#data(payload);
-    await this.#open?.inflow.drain();
+    await this.#open?.file.drain();
     switch (type) {
       case FrameType.OFFERS:
         return this.#offers(payload);
@@ -91,11 +91,11 @@ export class Transfer {
   }
 
   async #offers(payload: Buffer): Promise<void> {
-    const register = this.#register;
+    const replies = this.#replies;
     for (const offer of decodeOffers(await this.#decoder.decode(decodeChunk(payload)))) {
-      const entry = register.add(offer);
+      const entry = replies.add(offer);
       const slow =
-        offer.kind === 'other' ? register.invite(entry) : register.advance(entry, () => this.#store.offer(offer));
+        offer.kind === 'other' ? replies.invite(entry) : replies.advance(entry, () => this.#store.offer(offer));
       if (slow) await slow;
       if (this.#slice.spent) await this.#pause();
     }
@@ -103,34 +103,34 @@ export class Transfer {
 
   async #proofs(payload: Buffer): Promise<void> {
     for (const { id, digest } of decodeProofs(payload)) {
-      const entry = this.#register.find(id);
+      const entry = this.#replies.find(id);
       const step = entry?.step;
       if (!entry || step?.verdict !== 'prove') throw violation(`no proof of offer ${id} was asked for`);
       entry.content = { size: step.length, digest };
-      await this.#register.advance(entry, () => step.judge(digest));
+      await this.#replies.advance(entry, () => step.judge(digest));
       if (this.#slice.spent) await this.#pause();
     }
   }
 
   async #pack(payload: Buffer): Promise<void> {
-    const register = this.#register;
+    const replies = this.#replies;
     const { ids, digest, chunk } = decodePack(payload);
     this.#acknowledge();
     const sizes = ids.map((id) => this.#packed(id).size);
     const { files, digests } = openPack(await this.#decoder.decode(chunk), sizes, digest);
-    this.#tally.carried(chunk.codec, chunk.size, chunk.body.length);
+    this.#stats.carried(chunk.codec, chunk.size, chunk.body.length);
     for (let index = 0; index < ids.length; index++) {
       const { entry, upload, size } = this.#packed(ids[index]);
       entry.content = { size, digest: digests[index] };
-      const slow = register.advance(entry, () => upload.put(files[index], digests[index]));
+      const slow = replies.advance(entry, () => upload.put(files[index], digests[index]));
       if (slow) await slow;
       if (this.#slice.spent) await this.#pause();
     }
-    this.#tally.progress();
+    this.#stats.progress();
   }
 
   #packed(id: number): { entry: Entry; upload: Upload; size: number } {
-    const entry = this.#register.find(id);
+    const entry = this.#replies.find(id);
     const upload = entry?.step;
     const size = entry?.offer.size;
     if (!entry || upload?.verdict !== 'send' || upload.offset > 0 || size === undefined || id === this.#open?.id) {
@@ -141,31 +141,31 @@ export class Transfer {
 
   #header(payload: Buffer): void {
     const header = decodeHeader(payload);
-    const entry = this.#register.find(header.id);
+    const entry = this.#replies.find(header.id);
     if (!entry || this.#open) throw violation(`the header of offer ${header.id} comes out of turn`);
-    this.#open = { id: entry.id, inflow: new Inflow(entry, header, this.#register, this.#tally, this.#decoder) };
+    this.#open = { id: entry.id, file: new FileReceiver(entry, header, this.#replies, this.#stats, this.#decoder) };
   }
 
   async #data(payload: Buffer): Promise<void> {
     if (!this.#open) throw violation('content comes with no header');
     const chunk = decodeChunk(payload);
     this.#acknowledge();
-    this.#tally.carried(chunk.codec, chunk.size, chunk.body.length);
-    await this.#open.inflow.data(chunk, () => this.#channel.reader.buffered > MORE_BUFFERED);
+    this.#stats.carried(chunk.codec, chunk.size, chunk.body.length);
+    await this.#open.file.data(chunk, () => this.#channel.reader.buffered > MORE_BUFFERED);
     if (this.#slice.spent) await this.#pause();
   }
 
   async #trailer(payload: Buffer): Promise<void> {
     if (!this.#open) throw violation('a trailer comes with no header');
-    await this.#open.inflow.finish(decodeTrailer(payload));
+    await this.#open.file.finish(decodeTrailer(payload));
     this.#open = undefined;
   }
 
   #cancel(payload: Buffer): void {
     const { id, error } = decodeCancel(payload);
-    const entry = this.#register.find(id);
+    const entry = this.#replies.find(id);
     if (id === this.#open?.id) this.#open = undefined;
-    if (entry) this.#register.fail(entry, error);
+    if (entry) this.#replies.fail(entry, error);
   }
 
   #acknowledge(): void {
@@ -175,7 +175,7 @@ export class Transfer {
 
   /** Lets the replies so far go, and other connections have their turn. */
   async #pause(): Promise<void> {
-    this.#register.flush();
+    this.#replies.flush();
     await this.#channel.drained();
     await this.#slice.renew();
     this.#channel.signal.throwIfAborted();

@@ -2,14 +2,14 @@
 import { fstatSync } from 'node:fs';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { printable } from '../common/names.js';
+import { printable } from '../common/byte-strings.js';
 import { fsyncAsync, outputFailure, systemReason } from '../common/system.js';
 import { inBackground, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
-import { nameFields } from '../tally.js';
-import { pathFault } from '../wire/names.js';
+import { nameFields } from '../transfer-stats.js';
 import type { Offer, Outcome } from '../wire/offers.js';
-import { nameFault } from './names.js';
+import { pathFault } from '../wire/path-rules.js';
+import { nameFault } from './name-rules.js';
 import { STORED, type Step, type Store, type TransferContext, type Upload } from './store.js';
 
 export interface IncomingFile {

@@ -48,7 +48,7 @@ export class Requests {
   }
 }
 
-export class Ledger {
+export class PendingOffers {
   readonly toSend: Requests = new Requests();
   readonly toProve: Requests = new Requests();
   readonly change: Condition = new Condition();

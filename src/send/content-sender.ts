@@ -4,14 +4,14 @@ import { type Digest, digestOf, newHash } from '../common/digest.js';
 import { unreadable } from '../common/system.js';
 import { inBackground, TimeSlice } from '../common/waiting.js';
 import { tableFor } from '../huffman/blocks.js';
-import type { Tally } from '../tally.js';
+import type { TransferStats } from '../transfer-stats.js';
 import { encodeHeader, encodePack, encodeTrailer, packDigest } from '../wire/content.js';
 import { encodeCancel, encodeProofs, isEntryFailure, type Proof } from '../wire/control.js';
 import { FrameType } from '../wire/frames.js';
 import { MAX_PACK_FILES } from '../wire/limits.js';
-import { openContent, readWhole } from './content.js';
-import type { Entry, Ledger } from './ledger.js';
-import type { Outlet } from './outlet.js';
+import type { ChunkWriter } from './chunk-writer.js';
+import type { Entry, PendingOffers } from './pending-offers.js';
+import { openContent, readWhole } from './source-reader.js';
 
 const SMALL_FILE = 128 * 1024;
 const MIN_CHUNK = 128 * 1024;
@@ -33,18 +33,24 @@ function isPackable(entry: Entry | undefined): boolean {
   return isSmall(entry) && entry?.position === 0;
 }
 
-export class Carrier {
-  readonly #ledger: Ledger;
-  readonly #outlet: Outlet;
-  readonly #tally: Tally;
+export class ContentSender {
+  readonly #offers: PendingOffers;
+  readonly #writer: ChunkWriter;
+  readonly #stats: TransferStats;
   readonly #signal: AbortSignal;
   readonly #largestChunk: number;
   #chunks = 0;
 
-  constructor(ledger: Ledger, outlet: Outlet, tally: Tally, signal: AbortSignal, limitRate: number | undefined) {
-    this.#ledger = ledger;
-    this.#outlet = outlet;
-    this.#tally = tally;
+  constructor(
+    offers: PendingOffers,
+    writer: ChunkWriter,
+    stats: TransferStats,
+    signal: AbortSignal,
+    limitRate: number | undefined,
+  ) {
+    this.#offers = offers;
+    this.#writer = writer;
+    this.#stats = stats;
     this.#signal = signal;
     // Progress moves a chunk at a time, and should not stand still for long under a low limit.
     const throttled = Math.max(MIN_THROTTLED_CHUNK, Math.floor((limitRate ?? Number.POSITIVE_INFINITY) / 4));
@@ -53,7 +59,7 @@ export class Carrier {
 
   /** Sends the oldest file that was asked for, with those that can share its pack. */
   async sendNext(): Promise<void> {
-    const { toSend } = this.#ledger;
+    const { toSend } = this.#offers;
     const entry = toSend.shift();
     if (!entry) return;
     if (isPackable(entry) && isPackable(toSend.peek())) await this.#sendPack(entry);
@@ -62,10 +68,10 @@ export class Carrier {
 
   /** Proves the oldest file that was asked about, or a run of small ones. */
   async proveNext(): Promise<void> {
-    const { toProve } = this.#ledger;
+    const { toProve } = this.#offers;
     const proofs: Proof[] = [];
     const slice = new TimeSlice();
-    const scratch = this.#outlet.pool.take(SMALL_FILE + 1);
+    const scratch = this.#writer.pool.take(SMALL_FILE + 1);
     for (
       let entry = toProve.shift();
       entry;
@@ -77,34 +83,34 @@ export class Carrier {
         const hash = newHash();
         if (isSmall(entry)) {
           hash.update(readWhole(item, scratch, 0).subarray(0, position));
-          this.#tally.checked(position);
+          this.#stats.checked(position);
         } else {
           await this.#hashPrefix(entry, hash);
         }
         const digest = hash.copy().digest('hex');
-        this.#ledger.proved(entry, digest, hash);
+        this.#offers.proved(entry, digest, hash);
         proofs.push({ id, digest });
       } catch (error) {
         this.#cancel(entry, error);
       }
       if (proofs.length === MAX_PACK_FILES) break;
     }
-    this.#outlet.pool.give(scratch);
-    if (proofs.length > 0) this.#outlet.send(FrameType.PROOFS, encodeProofs(proofs));
+    this.#writer.pool.give(scratch);
+    if (proofs.length > 0) this.#writer.send(FrameType.PROOFS, encodeProofs(proofs));
   }
 
   async #hashPrefix(entry: Entry, hash: Hash): Promise<void> {
     for await (const bytes of this.#read(entry, 0, entry.position, () => MAX_CHUNK_SENT)) {
       hash.update(bytes);
-      this.#outlet.pool.give(bytes);
-      this.#tally.checked(bytes.length);
+      this.#writer.pool.give(bytes);
+      this.#stats.checked(bytes.length);
     }
   }
 
   async #sendPack(first: Entry): Promise<void> {
-    const { toSend } = this.#ledger;
+    const { toSend } = this.#offers;
     const limit = this.#nextChunkSize(MAX_CHUNK_SENT);
-    const buffer = this.#outlet.pool.take(limit + SMALL_FILE + 1);
+    const buffer = this.#writer.pool.take(limit + SMALL_FILE + 1);
     const slice = new TimeSlice();
     const entries: Entry[] = [];
     const digests: Digest[] = [];
@@ -122,16 +128,16 @@ export class Carrier {
       const hasRoom: boolean = filled < limit && entries.length < MAX_PACK_FILES && !this.#signal.aborted;
       entry = hasRoom && isPackable(toSend.peek()) ? toSend.shift() : undefined;
     }
-    this.#outlet.add({
+    this.#writer.add({
       type: FrameType.PACK,
       bytes: buffer.subarray(0, filled),
       fileBound: filled < entries.length * FILE_BOUND_BELOW,
       wrap: (chunk) => encodePack({ ids: entries.map(({ id }) => id), digest: packDigest(digests), chunk }),
-      delivered: (...chunk) => this.#tally.carried(...chunk),
+      delivered: (...chunk) => this.#stats.carried(...chunk),
     });
     entries.forEach((entry, index) => {
       entry.item.content = { size: entry.item.offer.size as number, digest: digests[index] };
-      this.#ledger.ended(entry);
+      this.#offers.ended(entry);
     });
   }
 
@@ -139,47 +145,47 @@ export class Carrier {
     const { id, item, position: offset } = entry;
     if (item.error) throw item.error;
     const { name, size, sparse } = item.offer;
-    const outlet = this.#outlet;
+    const writer = this.#writer;
     const hash = offset > 0 && entry.proved ? entry.proved.hash : newHash();
     const begin = (table?: Uint8Array): void => {
       const repeated = name.length <= MAX_REPEATED_NAME ? name : '';
-      outlet.send(FrameType.HEADER, encodeHeader({ id, name: repeated, size, offset, table }));
+      writer.send(FrameType.HEADER, encodeHeader({ id, name: repeated, size, offset, table }));
     };
-    const share = Math.max(MIN_CHUNK, Math.ceil(this.#ledger.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
+    const share = Math.max(MIN_CHUNK, Math.ceil(this.#offers.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
     let table: Uint8Array | undefined;
     let position = offset;
     const slice = new TimeSlice();
-    this.#tally.advanced(item, offset);
+    this.#stats.advanced(item, offset);
     for await (const bytes of this.#read(entry, offset, Number.POSITIVE_INFINITY, () => this.#nextChunkSize(share))) {
       if (position === offset) {
-        table = outlet.codec === 'auto' || outlet.codec === 'huffman' ? tableFor(bytes) : undefined;
+        table = writer.codec === 'auto' || writer.codec === 'huffman' ? tableFor(bytes) : undefined;
         begin(table);
       }
       position += bytes.length;
       hash.update(bytes);
-      await outlet.room();
+      await writer.room();
       // Content from memory, on a link that keeps up, would otherwise never let a reply or a timer in.
       if (slice.spent) await slice.renew();
-      outlet.add({
+      writer.add({
         type: FrameType.DATA,
         bytes,
         table,
         sparse,
         delivered: (codec, length, codedLength) => {
-          this.#tally.carried(codec, length, codedLength);
-          if (entry.state !== 'settled') this.#tally.advanced(item, length);
+          this.#stats.carried(codec, length, codedLength);
+          if (entry.state !== 'settled') this.#stats.advanced(item, length);
         },
       });
     }
     if (position === offset) begin();
     item.content = { size: position, digest: hash.digest('hex') };
-    outlet.send(FrameType.TRAILER, encodeTrailer(item.content));
-    this.#ledger.ended(entry);
+    writer.send(FrameType.TRAILER, encodeTrailer(item.content));
+    this.#offers.ended(entry);
   }
 
   /** The content from `start` to `end`, or to its own end, in pooled buffers and read one piece ahead. */
   async *#read(entry: Entry, start: number, end: number, pieceSize: () => number): AsyncGenerator<Buffer> {
-    const { pool } = this.#outlet;
+    const { pool } = this.#writer;
     const { item } = entry;
     const content = openContent(item);
     const close = (): void => content.close();
@@ -219,7 +225,7 @@ export class Carrier {
     this.#signal.throwIfAborted();
     if (!isEntryFailure(error)) throw error;
     entry.item.error = error;
-    this.#outlet.send(FrameType.CANCEL, encodeCancel(entry.id, error));
-    this.#ledger.ended(entry);
+    this.#writer.send(FrameType.CANCEL, encodeCancel(entry.id, error));
+    this.#offers.ended(entry);
   }
 }

@@ -9,7 +9,7 @@ import {
   toMilliseconds,
   toTimeout,
   usage,
-} from '../common/options.js';
+} from '../common/option-checks.js';
 import type { EventListener } from '../events.js';
 import { passwordFrom, type Secret } from '../secure/secret.js';
 import type { Source } from './sources.js';
