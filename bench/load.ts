@@ -19,14 +19,13 @@ import {
 } from './support.js';
 
 const CROWD = 100;
-const TRANSFERS = 2000;
-const SAMPLE_EVERY = 500;
+const SAMPLES = 10;
 const TRANSFER_SIZE = 600_000;
 
-export async function benchLoad(folder: string): Promise<void> {
+export async function benchLoad(folder: string, transfers: number = 2000): Promise<void> {
   const corpus = readCorpus(folder);
   await withScratch((scratch) => crowd(scratch, corpus));
-  await withScratch((scratch) => endurance(scratch, corpus));
+  await withScratch((scratch) => endurance(scratch, corpus, transfers));
 }
 
 async function crowd(scratch: string, corpus: Buffer): Promise<void> {
@@ -54,7 +53,7 @@ async function crowd(scratch: string, corpus: Buffer): Promise<void> {
   }
 }
 
-async function endurance(scratch: string, corpus: Buffer): Promise<void> {
+async function endurance(scratch: string, corpus: Buffer, transfers: number): Promise<void> {
   const [path, dir] = [join(scratch, 'file'), join(scratch, 'copies')];
   writeData(path, TRANSFER_SIZE, corpus);
   const sendAs = (port: number, name: string): ReturnType<typeof send> =>
@@ -66,7 +65,7 @@ async function endurance(scratch: string, corpus: Buffer): Promise<void> {
   await withReceiver(dir, async (port, receiver) => {
     const { wireBytes } = await sendAs(port, 'first');
     await withProxy(port, { cutAfter: wireBytes >> 1 }, async (cutting) => {
-      for (let count = 1; count <= TRANSFERS; count++) {
+      for (let count = 1; count <= transfers; count++) {
         const name = `copy-${count}`;
         if (count % 10 === 5) {
           const outcome = await sendAs(cutting, name).catch((error) => error);
@@ -76,7 +75,7 @@ async function endurance(scratch: string, corpus: Buffer): Promise<void> {
           if (!readFileSync(join(dir, name)).equals(readFileSync(path))) throw new Error(`${name} differs`);
           rmSync(join(dir, name));
         }
-        if (count % SAMPLE_EVERY === 0) show(count, await receiver.usage());
+        if (count % Math.ceil(transfers / SAMPLES) === 0) show(count, await receiver.usage());
       }
     });
   });
