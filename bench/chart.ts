@@ -19,9 +19,8 @@ export function drawChart(results: RaceResult[]): string {
       .map(({ name, seconds, ours }, row) => {
         const y = ROW * (row + 1);
         const width = Math.max(1, Math.round((BAR_WIDTH * seconds) / slowest));
-        const label = ours && name !== 'hsend' ? `hsend ${name}` : name;
         return [
-          `<text x="${LABEL_WIDTH - 6}" y="${y}" text-anchor="end">${label}</text>`,
+          `<text x="${LABEL_WIDTH - 6}" y="${y}" text-anchor="end">${name}</text>`,
           `<rect x="${LABEL_WIDTH}" y="${y - 11}" width="${width}" height="13" fill="${ours ? '#1f6feb' : '#afb8c1'}"/>`,
           `<text x="${LABEL_WIDTH + width + 5}" y="${y}">${seconds.toFixed(2)} s</text>`,
         ].join('');

@@ -1,143 +1,145 @@
-// Two hosts joined by one link, and the programs that race across it.
+// Two hosts joined by one link, and timed transfers across it.
 import { type ChildProcess, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { checkSame, HRECV, HSEND, PLAIN_ENV, start, succeeded, writeData } from './support.js';
+import type { Contender } from './contenders.js';
+import { checkSame, isInstalled, PLAIN_ENV, start, succeeded, writeData } from './support.js';
 
-const PORT = 4833;
-// socat's default of 8 kB would hold the peers back.
-const SOCAT = 'socat -b 262144 -u';
-/** For a receiver that has just started to come to rest. */
-const SETTLE_MS = 250;
+/** For a listener that has just started to come to rest. */
+const SETTLE_MS = 150;
+const MEMORY_SAMPLE_MS = 100;
 
-export interface Hosts {
-  sender: string;
-  receiver: string;
+interface Host {
+  namespace: string;
   address: string;
 }
 
-export interface Contender {
-  name: string;
-  needs: string[];
-  env?: NodeJS.ProcessEnv;
-  /** It goes on listening, and the sender ends only once it is done. */
-  isDaemon?: boolean;
-  receive(folder: string): string[];
-  send(address: string, path: string): string[];
+export interface Hosts {
+  sender: Host;
+  receiver: Host;
 }
 
-export function hsend(
-  name: string,
-  flags: string[] = [],
-  node: string = process.execPath,
-  env?: NodeJS.ProcessEnv,
-): Contender {
-  return {
-    name,
-    needs: [node],
-    env,
-    receive: (folder) => [node, HRECV, '-q', '--once', '-d', folder],
-    send: (address, path) => [node, HSEND, '-q', ...flags, address, path],
-  };
+export interface Trial {
+  /** The file or folder to send. */
+  path: string;
+  scratch: string;
+  /** Fills the destination folder before the clock starts, as with an older copy. */
+  prepare?(folder: string, contender: Contender): unknown;
 }
 
-function tar(name: string, level?: number): Contender {
-  const [pack, unpack] = level ? [`zstd -q -${level} |`, 'zstd -qd |'] : ['', ''];
-  const shell = (script: string, ...args: string[]): string[] => ['bash', '-o', 'pipefail', '-c', script, ...args];
-  return {
-    name,
-    needs: ['tar', 'socat', ...(level ? ['zstd'] : [])],
-    receive: (folder) => shell(`${SOCAT} TCP-LISTEN:${PORT},reuseaddr - | ${unpack} tar x -C "$0"`, folder),
-    send: (address, path) =>
-      shell(`tar c -C "$0" "$1" | ${pack} ${SOCAT} - TCP:${address}:${PORT}`, dirname(path), basename(path)),
-  };
+export interface Run {
+  seconds: number;
+  /** What left the sending host and the receiving one, packet headers included. */
+  bytesOut: number;
+  bytesBack: number;
+  /** The peak resident bytes of each host's largest process, up to 0.1 s before its end. */
+  senderPeak: number;
+  receiverPeak: number;
 }
 
-function rsync(name: string, flags: string): Contender {
-  return {
-    name,
-    needs: ['rsync'],
-    isDaemon: true,
-    receive: (folder) => {
-      writeFileSync(
-        `${folder}.conf`,
-        `uid = 0\ngid = 0\nuse chroot = no\nreverse lookup = no\n[in]\npath = ${folder}\nread only = no\n`,
-      );
-      return ['rsync', '--daemon', '--no-detach', `--port=${PORT}`, `--config=${folder}.conf`];
-    },
-    send: (address, path) => ['rsync', flags, path, `rsync://${address}:${PORT}/in/`],
-  };
+export function canMakeHosts(): boolean {
+  return process.getuid?.() === 0 && ['ip', 'tc', 'ss'].every(isInstalled);
 }
 
-export const PEERS: Contender[] = [
-  tar('tar'),
-  tar('zstd -1', 1),
-  tar('zstd -3', 3),
-  rsync('rsync', '-a'),
-  rsync('rsync -z', '-az'),
-];
-
-export async function withHosts<T>(rate: string, work: (hosts: Hosts) => Promise<T>): Promise<T> {
+/** `link` is as `two-hosts` takes it: `100mbit`, `full`, or `100mbit,50,0.1` with a round trip and a loss. */
+export async function withHosts<T>(link: string, work: (hosts: Hosts) => Promise<T>): Promise<T> {
   const script = fileURLToPath(new URL('two-hosts', import.meta.url));
   // The hosts last until this shell's input ends.
-  const holder = start(['bash', script, rate, 'sh', '-c', 'echo $SENDER_NS $RECEIVER_NS $RECEIVER_IP; cat'], {
-    stdio: ['pipe', 'pipe', 'inherit'],
-  });
+  const shell = ['sh', '-c', 'echo $SENDER_NS $SENDER_IP $RECEIVER_NS $RECEIVER_IP; cat'];
+  const holder = start(['bash', script, link, ...shell], { stdio: ['pipe', 'pipe', 'inherit'] });
   const ended = succeeded(holder);
   try {
     const [line] = (await Promise.race([once(holder.stdout as NodeJS.ReadableStream, 'data'), ended])) as [Buffer];
-    const [sender, receiver, address] = line.toString().trim().split(' ');
-    return await work({ sender, receiver, address });
+    const words = line.toString().trim().split(' ');
+    const [sender, receiver] = [0, 2].map((at) => ({ namespace: words[at], address: words[at + 1] }));
+    return await work({ sender, receiver });
   } finally {
     holder.stdin?.end();
     await ended;
   }
 }
 
-/** One timed transfer of `path` into a new folder under `scratch`, with the copy compared afterwards. */
-export async function runOnce(
-  hosts: Hosts,
-  contender: Contender,
-  path: string,
-  scratch: string,
-): Promise<{ seconds: number; wireBytes: number }> {
+/** The runs of each contender, in the order of `field`. */
+export async function runRounds(hosts: Hosts, field: Contender[], trial: Trial, rounds: number): Promise<Run[][]> {
+  const runs = field.map((): Run[] => []);
+  for (let round = 0; round < rounds; round++) {
+    // Each round starts with another contender, so that none always follows the same one.
+    for (const turn of field.keys()) {
+      const index = (turn + round) % field.length;
+      runs[index].push(await runOnce(hosts, field[index], trial));
+    }
+  }
+  return runs;
+}
+
+/** One timed transfer into a new folder, with the copy compared afterwards. */
+export async function runOnce(hosts: Hosts, contender: Contender, { path, scratch, prepare }: Trial): Promise<Run> {
   const folder = join(scratch, 'copy');
   mkdirSync(folder);
-  execFileSync('sync');
-  const on = (host: string, command: string[]): ChildProcess =>
-    start(['ip', 'netns', 'exec', host, ...command], { env: { ...PLAIN_ENV, ...contender.env } });
-  const receiver = on(hosts.receiver, contender.receive(folder));
+  await prepare?.(folder, contender);
+  execFileSync('sync', ['-f', folder]);
+  const [near, far] = contender.isDownload ? [hosts.receiver, hosts.sender] : [hosts.sender, hosts.receiver];
+  const job = { path, folder, scratch, address: far.address };
+  const env = { ...PLAIN_ENV, XDG_CACHE_HOME: join(scratch, 'cache'), ...contender.env };
+  const on = ({ namespace }: Host, command: string[]): ChildProcess =>
+    start(['ip', 'netns', 'exec', namespace, ...command], { env });
+  const listener = on(far, contender.listen(job));
+  let sampling: NodeJS.Timeout | undefined;
   try {
-    while (execFileSync('ss', ['-N', hosts.receiver, '-Hltn']).length === 0) {
-      if (receiver.exitCode !== null) throw new Error(`the receiver of ${contender.name} did not start`);
+    while (execFileSync('ss', ['-N', far.namespace, '-Hltn']).length === 0) {
+      if (listener.exitCode !== null) throw new Error(`the listening end of ${contender.name} did not start`);
       await sleep(20);
     }
-    await sleep(SETTLE_MS);
+    const settled = sleep(SETTLE_MS);
     touchMemory(path, join(scratch, 'filler'));
-    const before = bytesSent(hosts);
+    await settled;
+    const command = contender.connect(job);
+    const [outBefore, backBefore] = bytesSent(hosts);
     const began = performance.now();
-    await succeeded(on(hosts.sender, contender.send(hosts.address, path)));
-    if (!contender.isDaemon) await succeeded(receiver);
+    const connector = on(near, command);
+    const ends = contender.isDownload ? [listener, connector] : [connector, listener];
+    let peaks = [0, 0];
+    sampling = setInterval(() => {
+      peaks = ends.map(({ pid }, index) => Math.max(peaks[index], peakMemory(String(pid))));
+    }, MEMORY_SAMPLE_MS);
+    await succeeded(connector);
+    if (!contender.isDaemon) await succeeded(listener);
     const seconds = (performance.now() - began) / 1000;
+    const [out, back] = bytesSent(hosts);
     checkSame(path, join(folder, basename(path)));
-    return { seconds, wireBytes: bytesSent(hosts) - before };
+    const [senderPeak, receiverPeak] = peaks;
+    return { seconds, bytesOut: out - outBefore, bytesBack: back - backBefore, senderPeak, receiverPeak };
   } finally {
-    if (receiver.kill()) await once(receiver, 'exit');
+    clearInterval(sampling);
+    if (listener.kill()) await once(listener, 'exit');
     rmSync(folder, { recursive: true });
   }
 }
 
 /** A virtual machine may hand free memory back to its host, and whoever fills the page cache next would pay for that. */
 function touchMemory(data: string, filler: string): void {
-  const [size] = execFileSync('du', ['-sb', data], { encoding: 'utf8' }).split('\t');
+  const [size] = execFileSync('du', ['-sB1', data], { encoding: 'utf8' }).split('\t');
   writeData(filler, Number(size), Buffer.alloc(1 << 24));
-  rmSync(filler);
+  rmSync(filler, { force: true });
 }
 
-function bytesSent({ sender }: Hosts): number {
-  return JSON.parse(execFileSync('ip', ['-n', sender, '-s', '-j', 'link', 'show', 'wire'], { encoding: 'utf8' }))[0]
-    .stats64.tx.bytes;
+function bytesSent({ sender, receiver }: Hosts): number[] {
+  return [sender, receiver].map(({ namespace }) => {
+    const [link] = JSON.parse(execFileSync('ip', ['-n', namespace, '-s', '-j', 'link', 'show', 'wire']).toString());
+    return link.stats64.tx.bytes;
+  });
+}
+
+/** The most that this process, or any below it, has had resident. One that has ended counts as 0. */
+function peakMemory(pid: string): number {
+  try {
+    const own = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0);
+    const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+    return Math.max(own, ...children.map(peakMemory));
+  } catch {
+    return 0;
+  }
 }

@@ -9,10 +9,10 @@ const command = new Command('npm run bench --')
   .description('Measures hsend beside its peers, and prints Markdown tables.')
   .argument('[folder]', 'files to measure on, such as the Silesia corpus', 'node_modules/assemblyscript/dist')
   .addOption(new Option('--only <parts...>', 'run only these parts').choices(['codec', 'transfer', 'load', 'race']))
-  .option('--rounds <n>', 'runs of each contender in the race', Number, 3)
+  .option('--rounds <n>', 'runs of each contender in the race', Number, 5)
   .option('--other-node <path>', 'race hsend on this Node as well')
   .option('--rows <pattern>', 'race only on the rows that match', (text) => new RegExp(text))
-  .option('--contenders <pattern>', 'race only those that match', (text) => new RegExp(text))
+  .option('--contenders <pattern>', "race those that match, in place of each row's own", (text) => new RegExp(text))
   .option('--chart <file>', 'draw the race as SVG')
   .parse();
 const [corpus] = command.processedArgs as [string];

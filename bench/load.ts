@@ -18,7 +18,8 @@ import {
   writeData,
 } from './support.js';
 
-const CROWD = 100;
+const IDLE_CONNECTIONS = 100;
+const CROWD_WAIT_SECONDS = 300;
 const SAMPLES = 10;
 const TRANSFER_SIZE = 600_000;
 
@@ -30,26 +31,34 @@ export async function benchLoad(folder: string, transfers: number = 2000): Promi
 
 async function crowd(scratch: string, corpus: Buffer): Promise<void> {
   const [path, dir] = [join(scratch, 'file'), join(scratch, 'copies')];
-  const names = Array.from({ length: CROWD }, (_, index) => `copy-${index}`);
-  writeData(path, 5e6, corpus);
-  const data = readFileSync(path);
-  const ways: Record<string, (host: string, name: string) => Promise<unknown>> = {
-    // Processes start one after another on few cores, so only the library is sure to have all under way at once.
-    'hsend processes': (host, name) => succeeded(start([process.execPath, HSEND, '-q', host, path, '--name', name])),
-    'calls of `send` in one process': (host, name) => send({ host, sources: { name, data } }),
-  };
-  printHead('100 senders of 5 MB, beside 100 idle connections', 'Exact copies', "The receiver's peak memory", 'Target');
-  for (const [label, sendOne] of Object.entries(ways)) {
+  type SendOne = (host: string, name: string, data: Buffer) => Promise<unknown>;
+  const asProcess: SendOne = (host, name) =>
+    succeeded(start([process.execPath, HSEND, '-q', host, path, '--name', name]));
+  // Those beyond the receiver's --max-connections are told that it is busy, and come back.
+  const asCall: SendOne = (host, name, data) => send({ host, sources: { name, data }, wait: CROWD_WAIT_SECONDS });
+  // Processes start one after another on few cores, so only the library is sure to have all under way at once.
+  const crowds: [string, SendOne, number, number][] = [
+    ['hsend processes', asProcess, 100, 5e6],
+    ['calls of `send` in one process', asCall, 100, 5e6],
+    ['calls of `send` in one process', asCall, 1000, 2e6],
+  ];
+  printHead('Senders at once, beside 100 idle connections', 'Exact copies', "The receiver's peak memory", 'Target');
+  for (const [label, sendOne, count, size] of crowds) {
+    const names = Array.from({ length: count }, (_, index) => `copy-${index}`);
+    writeData(path, size, corpus);
+    const data = readFileSync(path);
     const { peak } = await withReceiver(dir, async (port, receiver) => {
-      const idle = names.map(() => connect(port, '127.0.0.1').on('error', () => undefined));
+      const idle = Array.from({ length: IDLE_CONNECTIONS }, () =>
+        connect(port, '127.0.0.1').on('error', () => undefined),
+      );
       await Promise.all(idle.map((socket) => once(socket, 'connect')));
-      await Promise.all(names.map((name) => sendOne(`127.0.0.1:${port}`, name)));
+      await Promise.all(names.map((name) => sendOne(`127.0.0.1:${port}`, name, data)));
       for (const socket of idle) socket.destroy();
       return receiver.usage();
     });
     for (const name of names) checkSame(path, join(dir, name));
-    rmSync(dir, { recursive: true });
-    printRow(label, names.length, megabytes(peak), '500 MB');
+    for (const made of [path, dir]) rmSync(made, { recursive: true });
+    printRow(`${count} ${label}, ${megabytes(size)} each`, count, megabytes(peak), '500 MB');
   }
 }
 

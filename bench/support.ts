@@ -60,12 +60,25 @@ export function writeData(path: string, size: number, content?: Buffer): void {
   }
 }
 
+/** Unpacks a release of an npm package in `folder`, and returns the path of its tree. */
+export function fetchPackage(release: string, folder: string): string {
+  const tarball = execFileSync('npm', ['pack', '--silent', '--prefer-offline', release], { cwd: folder });
+  execFileSync('tar', ['xzf', tarball.toString().trim()], { cwd: folder });
+  return join(folder, 'package');
+}
+
 export function checkSame(original: string, copy: string): void {
   execFileSync('diff', ['-rq', original, copy], { stdio: 'inherit' });
 }
 
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/** Such as "1.20 (1.10-1.35)". */
+export function withRange(figure: number, values: number[], digits: number): string {
+  const [low, high] = [Math.min(...values), Math.max(...values)].map((value) => value.toFixed(digits));
+  return `${figure.toFixed(digits)}${low === high ? '' : ` (${low}-${high})`}`;
 }
 
 export function megabytes(bytes: number): string {
