@@ -1,3 +1,5 @@
+export { type ListenOptions, listen, type Receiver, type ReceiverEvents } from './api/listen.js';
+export { type SendOptions, send } from './api/send.js';
 export { compress, decompress } from './archive/buffers.js';
 export { type ExplainedSymbol, type Explanation, explain } from './archive/explain.js';
 export type { DecompressOptions } from './archive/format.js';
@@ -6,11 +8,8 @@ export type { CodecChoice } from './codec/policy.js';
 export type { Size } from './common/option-checks.js';
 export { type ErrorCode, HsendError } from './errors.js';
 export type * from './events.js';
-export { listen, type Receiver, type ReceiverEvents } from './receive/index.js';
-export type { ConflictPolicy, ListenOptions } from './receive/receive-options.js';
+export type { ConflictPolicy } from './receive/receive-options.js';
 export type { FileHandler, IncomingFile } from './receive/stream-stores.js';
 export type { Secret } from './secure/secret.js';
-export { send } from './send/index.js';
-export type { SendOptions } from './send/send-options.js';
 export type { Source } from './send/sources.js';
 export { IncompleteError } from './transfer-stats.js';

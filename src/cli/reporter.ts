@@ -1,32 +1,14 @@
 // Turns the events of hsend and hrecv into JSON lines, or into text for people.
 import type { Writable } from 'node:stream';
-import type { Command } from 'commander';
 import { printable, showName } from '../common/byte-strings.js';
 import type { HsendError } from '../errors.js';
 import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
 import { emptyResult } from '../transfer-stats.js';
-import { parseNumber } from './command.js';
 import { showCount, showRatio, showSeconds, showSize } from './format.js';
 import { Screen } from './screen.js';
+import type { SharedFlags } from './shared-flags.js';
 
 const MAX_BACKLOG = 1024 * 1024;
-
-export interface SharedFlags {
-  secretFile?: string;
-  timeout?: number;
-  json?: boolean;
-  quiet?: boolean;
-  verbose?: boolean;
-}
-
-export function addSharedFlags(command: Command): Command {
-  return command
-    .option('--secret-file <path>', 'a file with a shared secret or pairing code; or set HSEND_SECRET')
-    .option('--timeout <seconds>', 'give up on a silent peer (default: 60)', parseNumber)
-    .option('--json', 'print one JSON event a line')
-    .option('-q, --quiet', 'print errors only')
-    .option('-v, --verbose', 'print a line for each file');
-}
 
 export class Reporter {
   readonly screen: Screen;

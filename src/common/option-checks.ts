@@ -21,8 +21,12 @@ function show(value: unknown): string {
   return typeof value === 'object' && value !== null ? 'an object' : String(value);
 }
 
+export function checkObject(options: unknown, message: string): void {
+  if (typeof options !== 'object' || options === null) throw usage(message);
+}
+
 /** For callers without types: `dryRun: 'false'` must not count as true. */
-export function checkTypes<T extends { signal?: AbortSignal }>(
+export function checkTypes<T extends object>(
   options: T,
   types: { [Name in keyof T]?: 'boolean' | 'string' | 'function' },
 ): void {
@@ -33,9 +37,8 @@ export function checkTypes<T extends { signal?: AbortSignal }>(
   // Other unknown options are ignored, but without one of these a transfer could be open, or real, by mistake.
   const misspelt = Object.keys(options).find((name) => LIKE_A_SAFEGUARD.test(name) && !SAFEGUARDS.includes(name));
   if (misspelt) throw usage(`there is no option ${misspelt}; did you mean one of ${SAFEGUARDS.join(', ')}?`);
-  if (options.signal != null && typeof options.signal.addEventListener !== 'function') {
-    throw usage('signal must be an AbortSignal');
-  }
+  const { signal } = options as { signal?: AbortSignal };
+  if (signal != null && typeof signal.addEventListener !== 'function') throw usage('signal must be an AbortSignal');
 }
 
 export function checkInteger(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {

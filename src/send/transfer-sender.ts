@@ -1,10 +1,12 @@
 // One connection's transfer, as four tasks that run side by side: offer, prove, send, and read the replies.
+
+import { commonLz } from '../codec/lz.js';
 import { LinkMeter } from '../codec/meter.js';
 import { TimeSlice } from '../common/waiting.js';
-import type { Connection } from '../connect/dial.js';
 import { HsendError, toHsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
+import type { Connection } from '../wire/connection.js';
 import { decodeAck, decodeCount, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { FrameType, frameName } from '../wire/frames.js';
@@ -13,7 +15,7 @@ import { ChunkWriter } from './chunk-writer.js';
 import { ContentSender } from './content-sender.js';
 import type { OfferQueue } from './offer-queue.js';
 import { PendingOffers, type Requests } from './pending-offers.js';
-import type { Settings } from './send-options.js';
+import type { SenderSettings } from './send-options.js';
 
 const MAX_BATCH = 1024;
 // A slow file system must not keep the link idle.
@@ -35,10 +37,10 @@ export class TransferSender {
   #done = false;
 
   constructor(
-    { channel, lz, roundTrip }: Connection,
+    { channel, capabilities }: Connection,
     queue: OfferQueue,
     stats: TransferStats,
-    { codec, limitRate }: Settings,
+    { codec, limitRate }: SenderSettings,
   ) {
     this.#channel = channel;
     this.#queue = queue;
@@ -47,7 +49,9 @@ export class TransferSender {
       queue.settled(item, outcome);
       stats.settled(item, outcome);
     });
-    this.#writer = new ChunkWriter(channel, codec, lz, new LinkMeter(roundTrip, limitRate && limitRate / 1000));
+    if (limitRate) channel.limitRate(limitRate);
+    const meter = new LinkMeter(channel.roundTrip, limitRate && limitRate / 1000);
+    this.#writer = new ChunkWriter(channel, codec, commonLz(capabilities), meter);
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());
   }

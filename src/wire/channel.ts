@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { systemCode, systemReason } from '../common/system.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
+import type { Side } from './connection.js';
 import { decodeError, encodeError } from './control.js';
 import { readDirectly } from './direct.js';
 import { violation } from './fields.js';
@@ -24,9 +25,13 @@ export class Channel {
   readonly reader: ExactReader = new ExactReader(() => this.#socket.resume());
   /** How messages name the other end. */
   readonly peer: string;
+  /** Its host and port. */
+  readonly address: string;
   /** Bytes given to `write`, and how many of them the socket has been given. */
   queued = 0;
   written = 0;
+  /** In milliseconds, as the handshake measured it. */
+  roundTrip = 0;
   /** Why this end gave up, once it has. */
   failure: HsendError | undefined;
   readonly #stopped = new AbortController();
@@ -40,8 +45,9 @@ export class Channel {
   #blocked = false;
 
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
-  constructor(socket: Socket, peer: string, slabSize?: () => number) {
-    this.peer = peer;
+  constructor(socket: Socket, peerSide: Side, address: string, slabSize?: () => number) {
+    this.peer = `the ${peerSide} at ${address}`;
+    this.address = address;
     this.reader.highWater = HANDSHAKE_BUFFER;
     const direct =
       slabSize && readDirectly(socket, this.reader, () => (this.#established ? slabSize() : HANDSHAKE_BUFFER));
@@ -110,12 +116,11 @@ export class Channel {
   }
 
   /** Ends the handshake: lifts its deadline and its limits, and starts the pings and the idle timeout. */
-  establish(timeout: number, peerTimeout: number, bytesPerSecond?: number): void {
+  establish(timeout: number, peerTimeout: number): void {
     if (this.failure) throw this.failure;
     clearTimeout(this.#timer);
     this.#established = true;
     this.reader.highWater = HIGH_WATER_BYTES;
-    if (bytesPerSecond) this.#throttle = new Throttle(bytesPerSecond, (parts, done) => this.#put(parts, done));
     const tick = Math.max(MIN_TICK_MS, Math.min(MAX_TICK_MS, timeout / 6, peerTimeout / 6));
     let { queued } = this;
     let { received } = this.reader;
@@ -134,6 +139,10 @@ export class Channel {
       queued = this.queued;
       received = this.reader.received;
     }, tick);
+  }
+
+  limitRate(bytesPerSecond: number): void {
+    this.#throttle = new Throttle(bytesPerSecond, (parts, done) => this.#put(parts, done));
   }
 
   /** `done` is called when the parts' memory is free again. */

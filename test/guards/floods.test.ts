@@ -26,7 +26,7 @@ async function connected(slabSize?: () => number) {
   const accepted = once(listener, 'connection');
   const peer = await dial((listener.address() as AddressInfo).port);
   const socket: Socket = (await accepted)[0];
-  const channel = new Channel(socket, 'the peer', slabSize);
+  const channel = new Channel(socket, 'sender', 'test', slabSize);
   onTestFinished(() => channel.destroy().then(() => void listener.close()));
   return { peer, channel, socket };
 }

@@ -3,8 +3,8 @@ import { networkInterfaces } from 'node:os';
 import { Readable } from 'node:stream';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { plainAddress } from '../../src/connect/addresses.js';
+import { type ListenerOptions, toListenerSettings } from '../../src/connect/connect-options.js';
 import { listen, send } from '../../src/index.js';
-import { type ListenOptions, toSettings } from '../../src/receive/receive-options.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { run, startReceiver } from '../support/commands.js';
 import { listing, put, scratch } from '../support/files.js';
@@ -58,8 +58,8 @@ describe('the address filter', () => {
     '::ffff:203.0.113.9',
     '64:ff9b::a01:203',
   ];
-  const allowed = (options: ListenOptions) =>
-    [...LOCAL, ...PUBLIC].filter((address) => toSettings(options).allows(plainAddress(address)));
+  const allowed = (options: ListenerOptions) =>
+    [...LOCAL, ...PUBLIC].filter((address) => toListenerSettings(options).allows(plainAddress(address)));
 
   it('lets in only local and private addresses by default', () => {
     expect(allowed({})).toEqual(LOCAL);

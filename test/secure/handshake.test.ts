@@ -183,7 +183,7 @@ it.skipIf(spawnSync('openssl', ['version']).status !== 0)(
     let closed: Promise<unknown>;
     // It runs the real key exchange, as a relay to the real receiver would, and then its own TLS.
     const { host } = await server(async (socket) => {
-      const channel = new Channel(socket, 'the sender');
+      const channel = new Channel(socket, 'sender', 'test');
       const version = await channel.readPreamble();
       const payload = await channel.expect(FrameType.HELLO);
       channel.write([welcome(WITH_SECRET)]);

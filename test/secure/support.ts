@@ -1,7 +1,7 @@
-import { greet, newChannel } from '../../src/connect/dial.js';
+import { openHandshake } from '../../src/connect/handshake.js';
 import { send } from '../../src/index.js';
 import { calculateGenerator, sampleScalar, scalarMult } from '../../src/secure/cpace.js';
-import { toSettings } from '../../src/send/send-options.js';
+import { Channel } from '../../src/wire/channel.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { Auth } from '../../src/wire/greeting.js';
 import { fields, frame, hello } from '../wire/frames.js';
@@ -29,9 +29,9 @@ export async function startGuess(port: number, from?: string): Promise<Peer> {
 
 /** The real sender's handshake, from a loopback address of the test's choice. */
 export async function greetFrom(port: number, from: string, secret: string): Promise<string> {
-  const settings = toSettings({ host: '127.0.0.1', port, secret, sources: [] });
-  const channel = newChannel(await dialSocket(port, from), settings);
-  const code = await codeOf(greet(channel, settings));
+  const terms = { timeout: 60_000, password: Buffer.from(secret) };
+  const channel = new Channel(await dialSocket(port, from), 'receiver', 'test');
+  const code = await codeOf(openHandshake(channel, { side: 'sender', capabilities: [] }, terms));
   await channel.close();
   return code;
 }

@@ -6,7 +6,7 @@ import { usage } from '../../common/option-checks.js';
 import { attempt, systemCode, systemReason } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import { isInDotEntry, nameFault } from '../name-rules.js';
-import type { ConflictPolicy, Settings } from '../receive-options.js';
+import type { ConflictPolicy, ReceiverSettings } from '../receive-options.js';
 import { WorkingIndex } from './working-index.js';
 
 /** The folder that a receiver stores into, and the rules that hold for every transfer to it. */
@@ -25,7 +25,7 @@ export class Destination {
   /** Home folders whose dot-entries are closed to senders. */
   readonly #homes: ByteString[];
 
-  constructor(dir: string, { onConflict, fsync, password }: Settings) {
+  constructor(dir: string, { onConflict, fsync, trusted }: ReceiverSettings) {
     try {
       mkdirSync(dir, { recursive: true });
       accessSync(dir, constants.W_OK | constants.X_OK);
@@ -36,9 +36,9 @@ export class Destination {
     }
     this.onConflict = onConflict;
     this.fsync = fsync;
-    this.mayWidenModes = password !== undefined || onConflict === 'overwrite';
+    this.mayWidenModes = trusted || onConflict === 'overwrite';
     const homes = [homedir, (): string => userInfo().homedir].flatMap((home) => attempt(() => realPath(home())) ?? []);
-    this.#homes = password ? [] : [...new Set(homes)];
+    this.#homes = trusted ? [] : [...new Set(homes)];
     this.working = new WorkingIndex(this.#root);
   }
 

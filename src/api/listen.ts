@@ -1,0 +1,24 @@
+import { checkObject, checkTypes } from '../common/option-checks.js';
+import { type ListenerOptions, toListenerSettings } from '../connect/connect-options.js';
+import { type Listener, type ListenerEvents, startListener } from '../connect/listener.js';
+import type { ReceiverOptions } from '../receive/receive-options.js';
+import { ReceiverRole } from '../receive/receiver-role.js';
+
+export interface ListenOptions extends ReceiverOptions, ListenerOptions {
+  /** Close after one transfer. `pair` and `stdout` imply it. */
+  once?: boolean;
+}
+
+export type Receiver = Listener;
+export type ReceiverEvents = ListenerEvents;
+
+/** Starts a receiver. It serves many senders at once until it is closed. */
+export async function listen(options: ListenOptions = {}): Promise<Receiver> {
+  checkObject(options, 'listen takes an object of options');
+  checkTypes(options, { once: 'boolean' });
+  const { once, pair, stdout, signal, onEvent } = options;
+  const settings = toListenerSettings(options);
+  const role = new ReceiverRole(options, settings.password !== undefined);
+  const until = once || pair || stdout ? 'first connection' : 'closed';
+  return startListener(role, { ...settings, until, dir: role.dir, signal, onEvent });
+}

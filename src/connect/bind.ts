@@ -1,0 +1,35 @@
+import { createServer, type Server } from 'node:net';
+import { showAddress } from '../common/option-checks.js';
+import { systemCode, systemReason } from '../common/system.js';
+import { HsendError } from '../errors.js';
+
+const BACKLOG = 1024;
+
+/** Opens the port. Sockets come paused. */
+export async function bind(port: number, address: string): Promise<Server> {
+  // The hosts file may give `localhost` a family that is switched off.
+  const isLoopback = address.toLowerCase() === 'localhost';
+  const host = address === 'any' ? undefined : isLoopback ? '127.0.0.1' : address.replace(/^\[(.*)\]$/, '$1');
+  // Half-open, so that a reply can still go to a peer that has finished writing.
+  const server = createServer({ allowHalfOpen: true, pauseOnConnect: true });
+  try {
+    await new Promise<void>((resolve, reject) =>
+      server.once('error', reject).listen({ port, host, backlog: BACKLOG }, resolve),
+    );
+    return server;
+  } catch (cause) {
+    if (isLoopback && systemCode(cause) === 'EADDRNOTAVAIL') return bind(port, '::1');
+    const advice: Record<string, string> = {
+      EADDRINUSE: 'the port is already in use; stop what uses it, or choose another',
+      EACCES: 'permission denied; choose a port above 1023',
+      EADDRNOTAVAIL: 'this machine has no such address; check --bind',
+      ENOTFOUND: 'the name was not found; check --bind',
+    };
+    const place = host === undefined ? `port ${port}` : showAddress(host, port);
+    throw new HsendError(
+      'LISTEN_FAILED',
+      `cannot listen on ${place}: ${advice[systemCode(cause) ?? ''] ?? systemReason(cause)}`,
+      { cause },
+    );
+  }
+}

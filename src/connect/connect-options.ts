@@ -1,0 +1,99 @@
+// The options of the end that connects and of the end that listens, whichever of them has the files.
+import { checkInteger, checkTypes, DEFAULT_PORT, toMilliseconds, toTimeout, usage } from '../common/option-checks.js';
+import type { EventListener } from '../events.js';
+import { foldPairingCode, newPairingCode, passwordFrom, type Secret, toPassword } from '../secure/secret.js';
+import { type AddressFilter, toAddressFilter } from './addresses.js';
+import { splitHost } from './target.js';
+
+const DEFAULT_RETRIES = 3;
+const DEFAULT_MAX_CONNECTIONS = 256;
+
+export interface CommonOptions {
+  /** A shared secret or a pairing code. */
+  secret?: Secret;
+  /** A file that holds the secret. */
+  secretFile?: string;
+  /** Seconds of silence after which to give up. Default 60. */
+  timeout?: number;
+  /** Stops a transfer, and closes a listener. */
+  signal?: AbortSignal;
+  onEvent?: EventListener;
+}
+
+export interface DialOptions extends CommonOptions {
+  /** The port, where the host has none. Default 4833. */
+  port?: number;
+  /** Seconds to keep trying until the other end is up. */
+  wait?: number;
+  /** Times to reconnect after a lost connection. Default 3. */
+  retries?: number;
+  /** Called once if the other end wants a secret and none was given. */
+  askSecret?: () => Promise<Secret>;
+}
+
+export interface ListenerOptions extends CommonOptions {
+  /** 0 picks a free port. Default 4833. */
+  port?: number;
+  /** An address of this machine, or `any` for every interface. Default: loopback. */
+  bind?: string;
+  /** Who may connect: addresses, CIDR ranges or `any`. Default: private networks, or anyone with a secret. */
+  allow?: string | readonly string[];
+  /** Make a one-time code, `pairingCode`, and require it. It is good for one transfer. */
+  pair?: boolean;
+  /** Transfers at one time. Default 256. */
+  maxConnections?: number;
+}
+
+/** The options, checked. Times are in milliseconds. */
+export interface DialSettings {
+  host: string;
+  port: number;
+  wait: number;
+  retries: number;
+  timeout: number;
+  password: Buffer | undefined;
+  askSecret: DialOptions['askSecret'];
+}
+
+export interface ListenerSettings {
+  port: number;
+  bind: string;
+  allows: AddressFilter;
+  maxConnections: number;
+  timeout: number;
+  pairingCode: string | undefined;
+  password: Buffer | undefined;
+}
+
+export function toDialSettings(address: string, options: DialOptions): DialSettings {
+  checkTypes(options, { secretFile: 'string', askSecret: 'function', onEvent: 'function' });
+  const { host, port = options.port ?? DEFAULT_PORT } = splitHost(address);
+  return {
+    host,
+    port: checkInteger('port', port, 1, 65535),
+    wait: toMilliseconds('wait', options.wait ?? 0),
+    retries: checkInteger('retries', options.retries ?? DEFAULT_RETRIES, 0),
+    timeout: toTimeout(options.timeout),
+    password: passwordFrom(options),
+    askSecret: options.askSecret,
+  };
+}
+
+export function toListenerSettings(options: ListenerOptions): ListenerSettings {
+  checkTypes(options, { pair: 'boolean', secretFile: 'string', onEvent: 'function' });
+  const { pair, bind = 'localhost' } = options;
+  if (typeof bind !== 'string' || bind === '') throw usage('bind must be an address, or "any"');
+  const secret = passwordFrom(options);
+  if (pair && secret) throw usage('a pairing code takes the place of a secret; give only one of them');
+  const pairingCode = pair ? newPairingCode() : undefined;
+  const password = pairingCode ? foldPairingCode(toPassword(pairingCode)) : secret;
+  return {
+    port: checkInteger('port', options.port ?? DEFAULT_PORT, 0, 65535),
+    bind,
+    allows: toAddressFilter([options.allow ?? (password ? 'any' : [])].flat()),
+    maxConnections: checkInteger('the connection limit', options.maxConnections ?? DEFAULT_MAX_CONNECTIONS, 1),
+    timeout: toTimeout(options.timeout),
+    pairingCode,
+    password,
+  };
+}

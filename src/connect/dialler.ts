@@ -1,0 +1,123 @@
+// The end that connects: it waits for the other end, asks for a secret, and comes back after a cut.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { showAddress } from '../common/option-checks.js';
+import { orAbort } from '../common/waiting.js';
+import { type ErrorCode, HsendError, toHsendError } from '../errors.js';
+import { type Secret, toPassword } from '../secure/secret.js';
+import type { TransferStats } from '../transfer-stats.js';
+import { Channel } from '../wire/channel.js';
+import { commandOf, otherSide, type Transfer } from '../wire/connection.js';
+import type { DialSettings } from './connect-options.js';
+import { openHandshake } from './handshake.js';
+import type { Role } from './role.js';
+import { openSocket } from './socket.js';
+
+const NETWORK_FAILURE = 3;
+/** What a listener that is not up yet looks like. A port forwarder accepts and then hangs up. */
+const NOT_UP: ErrorCode[] = ['CONNECT_FAILED', 'CONNECTION_LOST', 'BUSY'];
+const POLL_MS = 100;
+const MIN_CONNECT_MS = 3000;
+const FIRST_BACKOFF_MS = 500;
+const MAX_BACKOFF_MS = 30_000;
+
+/** Makes as many connections, one after another, as the transfer needs and the settings allow. */
+export class Dialler {
+  readonly #role: Role;
+  readonly #transfer: Transfer;
+  readonly #settings: DialSettings;
+  readonly #stats: TransferStats;
+  readonly #signal: AbortSignal;
+  /** What ended the last connection that got past its handshake. */
+  #interruption: HsendError | undefined;
+
+  constructor(role: Role, settings: DialSettings, stats: TransferStats, signal: AbortSignal) {
+    this.#role = role;
+    this.#transfer = role.newTransfer(stats);
+    this.#settings = settings;
+    this.#stats = stats;
+    this.#signal = signal;
+  }
+
+  async run(): Promise<void> {
+    const settings = this.#settings;
+    let error = await this.#whenUp();
+    if (error?.code === 'SECRET_REQUIRED' && settings.askSecret && !settings.password && !this.#interruption) {
+      settings.password = toPassword(await orAbort(ask(settings.askSecret), this.#signal));
+      error = await this.#whenUp();
+    }
+    for (let attempt = 1; error; attempt++) {
+      const first = this.#interruption;
+      if (!first || error.exitCode !== NETWORK_FAILURE) throw error;
+      const { obstacle } = this.#transfer;
+      if (obstacle) throw withNote(first, obstacle);
+      if (attempt > settings.retries) {
+        const tried = error === first ? '' : `then ${error.message.split(';')[0]}; `;
+        const other = commandOf(otherSide(this.#role.side));
+        const restart = error.code === 'CONNECT_FAILED' ? `make sure that ${other} is up, and ` : '';
+        throw withNote(first, `${tried}${restart}run the same command again to resume`);
+      }
+      const delay = Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 3 ** (attempt - 1));
+      this.#stats.emit({ event: 'retry', attempt, delay: delay / 1000, code: error.code, message: error.message });
+      await this.#sleep(delay);
+      error = await this.#whenUp();
+    }
+  }
+
+  /** One try at the transfer, as soon as the other end is up. */
+  async #whenUp(): Promise<HsendError | undefined> {
+    const { wait, timeout } = this.#settings;
+    const deadline = performance.now() + wait;
+    const before = this.#interruption;
+    for (;;) {
+      const patience = wait > 0 ? Math.min(timeout, Math.max(MIN_CONNECT_MS, deadline - performance.now())) : timeout;
+      const error = await this.#connect(patience).then(() => undefined, toHsendError);
+      const left = deadline - performance.now();
+      if (!error || this.#interruption !== before || !NOT_UP.includes(error.code) || left <= 0) return error;
+      await this.#sleep(Math.min(left, POLL_MS));
+    }
+  }
+
+  async #connect(patience: number): Promise<void> {
+    const signal = this.#signal;
+    const settings = this.#settings;
+    signal.throwIfAborted();
+    const socket = await openSocket(settings, patience, signal);
+    const channel = new Channel(socket, otherSide(this.#role.side), showAddress(settings.host, settings.port));
+    if (!this.#interruption) this.#stats.restartClock();
+    const abort = (): void => channel.fail(signal.reason);
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    let started = false;
+    try {
+      const connection = await openHandshake(channel, this.#role, settings);
+      started = true;
+      await this.#transfer.run(connection);
+      await channel.destroy();
+    } catch (thrown) {
+      const error = toHsendError(thrown);
+      if (started && error.code !== 'BUSY') this.#interruption = error;
+      const nobodyToTell = error.exitCode === NETWORK_FAILURE || error.code === 'FOREIGN_DATA' || signal.aborted;
+      await (nobodyToTell ? channel.destroy() : channel.close(error));
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', abort);
+    }
+  }
+
+  async #sleep(milliseconds: number): Promise<void> {
+    await sleep(milliseconds, undefined, { signal: this.#signal }).catch(() => this.#signal.throwIfAborted());
+  }
+}
+
+async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {
+  try {
+    return await askSecret();
+  } catch (cause) {
+    if (cause instanceof HsendError) throw cause;
+    throw new HsendError('SECRET_REQUIRED', 'the other end needs a secret, and askSecret gave none', { cause });
+  }
+}
+
+function withNote(error: HsendError, note: string): HsendError {
+  return new HsendError(error.code, `${error.message}; ${note}`, { cause: error });
+}

@@ -1,0 +1,9 @@
+import type { TransferStats } from '../transfer-stats.js';
+import type { Party, Transfer } from '../wire/connection.js';
+
+/** The sender or the receiver, as far as a way to connect needs to know them. */
+export interface Role extends Party {
+  newTransfer(stats: TransferStats): Transfer;
+  /** Gives up what it holds, once no transfer is running. */
+  close(): void;
+}

@@ -1,0 +1,78 @@
+// The end that has the files: its sources, and a transfer of them over the connections that it is given.
+import { Readable } from 'node:stream';
+import { showName } from '../common/byte-strings.js';
+import { TimeSlice } from '../common/waiting.js';
+import type { TransferStats } from '../transfer-stats.js';
+import type { Transfer } from '../wire/connection.js';
+import { OfferQueue } from './offer-queue.js';
+import { type SenderOptions, type SenderSettings, senderCapabilities, toSenderSettings } from './send-options.js';
+import { type Root, toRoots } from './sources.js';
+import { takeStreams } from './stream-source.js';
+import { TransferSender } from './transfer-sender.js';
+import { type Excluder, toExcluder, walk } from './walk.js';
+
+export class SenderRole {
+  readonly side = 'sender';
+  readonly capabilities: string[];
+  readonly #options: SenderOptions;
+  readonly #settings: SenderSettings;
+  readonly #streams: Readable[] = [];
+  #roots: Root[] = [];
+  #excluded: Excluder | undefined;
+
+  /** From here on the streams among the sources are ours, and `close` destroys them. */
+  constructor(options: SenderOptions) {
+    try {
+      takeStreams(options.sources, this.#streams);
+      this.#settings = toSenderSettings(options);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+    this.#options = options;
+    this.capabilities = senderCapabilities(this.#settings);
+  }
+
+  /** Checks the sources, before anything connects. */
+  async open(): Promise<void> {
+    const { sources, name, exclude } = this.#options;
+    this.#roots = toRoots(sources, name, this.#settings.followLinks);
+    for (const root of this.#roots) if ('data' in root && root.data instanceof Readable) this.#streams.push(root.data);
+    this.#excluded = await toExcluder(exclude);
+  }
+
+  newTransfer(stats: TransferStats): Transfer {
+    const queue = this.#newQueue();
+    return {
+      run: (connection) => {
+        stats.connected(() => connection.channel.written);
+        return new TransferSender(connection, queue, stats, this.#settings).run();
+      },
+      get obstacle(): string | undefined {
+        const pipe = queue.spentStream;
+        return pipe && `${showName(pipe.offer.name)} came from a pipe, which cannot be replayed; run it all again`;
+      },
+    };
+  }
+
+  /** Reports what a transfer would offer. */
+  async list(stats: TransferStats, signal: AbortSignal): Promise<void> {
+    const queue = this.#newQueue();
+    const slice = new TimeSlice();
+    for (let item = queue.next(); item; item = queue.next()) {
+      if (item.error) stats.settled(item, { verdict: 'failed', error: item.error });
+      else stats.listed(item);
+      if (slice.spent) await slice.renew();
+      signal.throwIfAborted();
+    }
+  }
+
+  close(): void {
+    for (const stream of this.#streams) stream.destroy();
+  }
+
+  #newQueue(): OfferQueue {
+    const follow = this.#settings.followLinks;
+    return new OfferQueue(walk(this.#roots, follow, this.#excluded), follow);
+  }
+}

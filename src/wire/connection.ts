@@ -1,0 +1,33 @@
+// Where the two halves of hsend meet: `connect/` makes connections, and a role does its work over them.
+import type { Channel } from './channel.js';
+
+export type Side = 'sender' | 'receiver';
+
+/** A channel whose handshake is done. */
+export interface Connection {
+  channel: Channel;
+  /** What the peer's greeting listed. */
+  capabilities: string[];
+}
+
+/** What one end says of itself in the handshake. */
+export interface Party {
+  readonly side: Side;
+  readonly capabilities: string[];
+}
+
+/** One end's part in one transfer, which may take several connections, one after another. */
+export interface Transfer {
+  /** Resolves once every offer has its final reply. */
+  run(connection: Connection): Promise<void>;
+  /** After a failed `run`: why another connection could not carry on, if it could not. */
+  readonly obstacle: string | undefined;
+}
+
+export function otherSide(side: Side): Side {
+  return side === 'sender' ? 'receiver' : 'sender';
+}
+
+export function commandOf(side: Side): string {
+  return side === 'sender' ? 'hsend' : 'hrecv';
+}
