@@ -1,6 +1,7 @@
 // Runs the built commands as real processes. Each is killed when its test ends.
 import { type ChildProcessWithoutNullStreams, type SpawnOptions, spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 
@@ -18,8 +19,10 @@ export interface RunOptions extends Pick<SpawnOptions, 'cwd' | 'env' | 'uid' | '
   input?: string | Uint8Array;
 }
 
-export function binPath(program: Program): string {
-  return fileURLToPath(new URL(`../../bin/${program}.js`, import.meta.url));
+export const ROOT: string = fileURLToPath(new URL('../..', import.meta.url));
+
+export function binPath(program: Program, folder: string = ROOT): string {
+  return join(folder, 'bin', `${program}.js`);
 }
 
 export class Running {
@@ -78,19 +81,31 @@ export class Running {
   }
 }
 
-export function start(program: Program, args: (string | number)[], options?: RunOptions): Running {
-  return new Running(process.execPath, [binPath(program), ...args], options);
+export type Start = (program: Program, args: (string | number)[], options?: RunOptions) => Running;
+export type Commands = ReturnType<typeof commandsFrom>;
+
+/** The ways to run one build of the commands, given the way to start them. */
+export function commandsFrom(start: Start) {
+  const run = (...given: Parameters<Start>): Promise<Exit> => start(...given).exited;
+
+  /** An hrecv on loopback that is ready for senders. It needs `--json`, or else no `-q`. */
+  async function startReceiver(args: (string | number)[], options?: RunOptions & { port?: number }) {
+    const receiver = start('hrecv', ['--bind', '127.0.0.1', ...args, options?.port ?? 0], options);
+    const port: number = await receiver.until(({ stderr }) =>
+      args.includes('--json') ? receiver.events[0]?.port : Number(/Listening on port (\d+);/.exec(stderr)?.[1]),
+    );
+    return Object.assign(receiver, { port, host: `127.0.0.1:${port}` });
+  }
+
+  return { start, run, startReceiver };
 }
 
-export function run(program: Program, args: (string | number)[], options?: RunOptions): Promise<Exit> {
-  return start(program, args, options).exited;
-}
-
-/** An hrecv on loopback that is ready for senders. It needs `--json`, or else no `-q`. */
-export async function startReceiver(args: (string | number)[], options?: RunOptions & { port?: number }) {
-  const receiver = start('hrecv', ['--bind', '127.0.0.1', ...args, options?.port ?? 0], options);
-  const port: number = await receiver.until(({ stderr }) =>
-    args.includes('--json') ? receiver.events[0]?.port : Number(/Listening on port (\d+);/.exec(stderr)?.[1]),
+/** Those of the package in `folder`, on the Node that `runtime` starts. */
+export function commandsIn(folder: string, [runtime, ...flags]: string[] = [process.execPath]): Commands {
+  return commandsFrom(
+    (program, args, options) => new Running(runtime, [...flags, binPath(program, folder), ...args], options),
   );
-  return Object.assign(receiver, { port, host: `127.0.0.1:${port}` });
 }
+
+export const present: Commands = commandsIn(ROOT);
+export const { start, run, startReceiver } = present;
