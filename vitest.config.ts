@@ -1,9 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-// `--mode slow` runs the tests that move gigabytes, and only those.
+// Each of these folders runs alone, as with `--mode slow`: they move gigabytes, or need Wine or large downloads.
+const APART = ['slow', 'windows', 'runtimes', 'executable'];
+
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'slow' ? 'test/slow/*.test.ts' : 'test/!(slow)/*.test.ts'],
+    include: [APART.includes(mode) ? `test/${mode}/*.test.ts` : `test/!(${APART.join('|')})/*.test.ts`],
     // These only end a test that hangs. No test asserts a speed.
     testTimeout: mode === 'slow' ? 900_000 : 90_000,
     hookTimeout: 90_000,
