@@ -1,11 +1,10 @@
 // What the three commands share: argument errors, signals and the exit code.
-import { readFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
-import { printable, toByteString } from '../common/byte-strings.js';
+import { printable } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
-import { attempt } from '../common/system.js';
 import { HsendError, toHsendError } from '../errors.js';
+import { exactArguments } from './arguments.js';
 import { hintFor } from './hints.js';
 import { readsPipe } from './stdin.js';
 
@@ -34,6 +33,7 @@ export async function runCommand(
   main: (signal: AbortSignal) => Promise<void>,
   report: (error: HsendError) => void,
 ): Promise<void> {
+  process.argv = exactArguments(process.argv);
   const stop = new AbortController();
   let signalCode: number | undefined;
   // Node undoes nohup's protection at start, so it is given back here: nohup leaves a command no terminal.
@@ -81,18 +81,3 @@ export function parseNumber(text: string): number {
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
-
-/** Node turns bytes that are not UTF-8 into U+FFFD. Linux still has the arguments as they were given. */
-export function exactArgument(text: string): string | Buffer {
-  if (!text.includes('\ufffd')) return text;
-  const given = attempt(() => readFileSync('/proc/self/cmdline', 'latin1'))?.split('\0') ?? [];
-  const matches = [...new Set(given.flatMap((raw) => [raw, raw.replace(/^--[a-z-]+=/, '')]))].filter(
-    (raw) => Buffer.from(raw, 'latin1').toString() === text,
-  );
-  // Several arguments can look the same once decoded, and they are asked for in order.
-  const turn = turns.get(text) ?? 0;
-  turns.set(text, turn + 1);
-  return Buffer.from(matches[turn] ?? matches[0] ?? toByteString(text), 'latin1');
-}
-
-const turns = new Map<string, number>();

@@ -1,5 +1,6 @@
 // Advice for the habits that people bring from scp, rsync and nc.
 import { lstatSync } from 'node:fs';
+import { toByteString, toPath } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
 import { attempt } from '../common/system.js';
 
@@ -23,9 +24,9 @@ export function hintFor(program: string, complaint: string): string | undefined 
 }
 
 /** Throws if the arguments look like another tool's. It speaks only where they could not have worked. */
-export function checkOrder(host: string, paths: (string | Buffer)[]): void {
-  const exists = (path: string | Buffer): boolean => attempt(() => lstatSync(path)) !== undefined;
-  const isPort = (word: string | Buffer): boolean => /^[1-9]\d{0,4}$/.test(String(word));
+export function checkOrder(host: string, paths: string[]): void {
+  const exists = (path: string): boolean => attempt(() => lstatSync(toPath(toByteString(path)))) !== undefined;
+  const isPort = (word: string): boolean => /^[1-9]\d{0,4}$/.test(word);
   if (isPort(host)) throw usage(`${host} is not a host; write one before the port, as in localhost:${host}`);
   const [first, last] = [paths[0], paths[paths.length - 1]];
   if (isPort(first) && !exists(first)) throw usage(`there is no file ${first}; for a port, write ${host}:${first}`);

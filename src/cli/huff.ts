@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { isatty } from 'node:tty';
@@ -10,9 +11,10 @@ import { createCompressor, createDecompressor } from '../archive/streams.js';
 import { type ByteString, printable, showName, toByteString } from '../common/byte-strings.js';
 import { checkInteger, usage } from '../common/option-checks.js';
 import { orAbort } from '../common/waiting.js';
+import { devicePath, ON_WINDOWS, spellOutDrive } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
 import { BLOCK_SIZE } from '../huffman/index.js';
-import { exactArgument, newCommand, parseNumber, runCommand } from './command.js';
+import { newCommand, parseNumber, runCommand } from './command.js';
 import { toDot, toText } from './explanation.js';
 import { type Input, openInput, writeOutput } from './files.js';
 import { showRatio, showSize } from './format.js';
@@ -50,14 +52,15 @@ const screen = new Screen('huff');
 
 /** Undefined stands for standard input or output. */
 function toFile(argument: string | undefined): ByteString | undefined {
-  return argument === undefined || argument === '-' ? undefined : toByteString(exactArgument(argument));
+  if (argument === undefined || argument === '-') return undefined;
+  return toByteString(ON_WINDOWS ? (devicePath(argument) ?? spellOutDrive(argument)) : argument);
 }
 
 function outputFor(path: ByteString | undefined, flags: ConvertFlags, compressing: boolean): ByteString | undefined {
   if (flags.output !== undefined) return toFile(flags.output);
   if (flags.stdout || path === undefined) return undefined;
   if (compressing) return path + SUFFIX;
-  if (/[^/]\.huff$/i.test(path)) return path.slice(0, -SUFFIX.length);
+  if (/.\.huff$/is.test(basename(path))) return path.slice(0, -SUFFIX.length);
   throw usage(`${showName(path)} does not end in ${SUFFIX}; name the output with -o`);
 }
 
@@ -152,7 +155,7 @@ async function showExplanation(file: string | undefined, flags: ExplainFlags, si
   };
   if ((file === undefined) === (flags.text === undefined))
     throw usage('give either a file, or "-", or --text with a string');
-  if (flags.text !== undefined) return show(explain(exactArgument(flags.text)));
+  if (flags.text !== undefined) return show(explain(Buffer.from(toByteString(flags.text), 'latin1')));
   await withInput(toFile(file), async (input) => show(await orAbort(explainInput(input, flags.block, signal), signal)));
 }
 

@@ -11,7 +11,7 @@ import { FrameType } from '../wire/frames.js';
 import { MAX_PACK_FILES } from '../wire/limits.js';
 import type { ChunkWriter } from './chunk-writer.js';
 import type { Entry, PendingOffers } from './pending-offers.js';
-import { openContent, readWhole } from './source-reader.js';
+import { confirmContent, openContent, readWhole } from './source-reader.js';
 
 const SMALL_FILE = 128 * 1024;
 const MIN_CHUNK = 128 * 1024;
@@ -82,12 +82,13 @@ export class ContentSender {
         if (item.error) throw item.error;
         const hash = newHash();
         if (isSmall(entry)) {
-          hash.update(readWhole(item, scratch, 0).subarray(0, position));
+          hash.update((await readWhole(item, scratch, 0, this.#signal)).subarray(0, position));
           this.#stats.checked(position);
         } else {
           await this.#hashPrefix(entry, hash);
         }
         const digest = hash.copy().digest('hex');
+        if (!isSmall(entry) && position === item.offer.size) await this.#confirm(entry, digest);
         this.#offers.proved(entry, digest, hash);
         proofs.push({ id, digest });
       } catch (error) {
@@ -117,7 +118,8 @@ export class ContentSender {
     let filled = 0;
     for (let entry: Entry | undefined = first; entry; ) {
       try {
-        const bytes = readWhole(entry.item, buffer, filled);
+        const reading = readWhole(entry.item, buffer, filled, this.#signal);
+        const bytes = reading instanceof Promise ? await reading : reading;
         entries.push(entry);
         digests.push(digestOf(bytes));
         filled += bytes.length;
@@ -178,9 +180,24 @@ export class ContentSender {
       });
     }
     if (position === offset) begin();
-    item.content = { size: position, digest: hash.digest('hex') };
+    const digest = hash.digest('hex');
+    await this.#confirm(entry, digest);
+    item.content = { size: position, digest };
     writer.send(FrameType.TRAILER, encodeTrailer(item.content));
     this.#offers.ended(entry);
+  }
+
+  /** No digest of a whole file may leave before this. */
+  #confirm(entry: Entry, digest: Digest): Promise<void> {
+    return confirmContent(entry.item, digest, (count) => {
+      this.#checkWanted(entry);
+      this.#stats.checked(count);
+    });
+  }
+
+  #checkWanted(entry: Entry): void {
+    if (entry.state === 'settled') throw unreadable('the receiver wants no more of it');
+    this.#signal.throwIfAborted();
   }
 
   /** The content from `start` to `end`, or to its own end, in pooled buffers and read one piece ahead. */
@@ -190,8 +207,7 @@ export class ContentSender {
     const content = openContent(item);
     const close = (): void => content.close();
     const read = async (position: number): Promise<Buffer> => {
-      if (entry.state === 'settled') throw unreadable('the receiver wants no more of it');
-      this.#signal.throwIfAborted();
+      this.#checkWanted(entry);
       // The byte past a file's size shows that it has grown.
       const buffer = pool.take(Math.min(pieceSize(), end - position, (item.offer.size ?? end) - position + 1));
       return buffer.subarray(0, await content.read(buffer, position));

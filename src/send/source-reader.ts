@@ -1,10 +1,9 @@
-// Reads an item's bytes from a file, memory or a stream, and notices a file that changes under us.
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
-import { toPath } from '../common/byte-strings.js';
+// Reads an item's bytes from a file, memory or a stream.
+import { closeSync } from 'node:fs';
+import type { Digest } from '../common/digest.js';
 import { readAt } from '../common/read.js';
-import { isUnchanged, type Stamp } from '../common/stamp.js';
-import { unreadable } from '../common/system.js';
-import { HsendError } from '../errors.js';
+import { isSystemError, unreadable } from '../common/system.js';
+import type { WatchedFile } from '../common/watched-file.js';
 import { StreamContent } from './stream-source.js';
 import type { Item } from './walk.js';
 
@@ -15,9 +14,9 @@ export interface Content {
   close(): void;
 }
 
-export function openContent(item: Item): Content {
-  const { data } = item;
-  if (data === undefined) return new FileContent(item);
+/** A digest of what this reads must pass `confirmContent` before it is sent. */
+export function openContent({ file, data }: Item): Content {
+  if (data === undefined) return new FileContent(file as WatchedFile);
   if (!(data instanceof Uint8Array)) return new StreamContent(data);
   return {
     read: async (into, position) => Buffer.prototype.copy.call(data, into, 0, position),
@@ -25,77 +24,75 @@ export function openContent(item: Item): Content {
   };
 }
 
-/** Reads all of a small item to `start`. `into` must have one byte to spare, which shows a file that has grown. */
-export function readWhole(item: Item, into: Buffer, start: number): Buffer {
-  const size = item.offer.size as number;
-  const bytes = into.subarray(start, start + size);
-  if (item.data instanceof Uint8Array) {
-    bytes.set(item.data);
-    return bytes;
-  }
-  const fd = open(item);
-  try {
-    let filled = 0;
-    let count: number;
-    do {
-      count = readSync(fd, into, start + filled, size + 1 - filled, filled);
-      filled += count;
-    } while (count > 0 && filled < size);
-    checkUnchanged(item, fd, filled === size);
-    return bytes;
-  } catch (error) {
-    throw error instanceof HsendError ? error : unreadable(error);
-  } finally {
-    closeSync(fd);
-  }
+/** Fails unless `digest` is that of one version of the item. `onBytes` hears of any second reading, and may throw. */
+export async function confirmContent({ file }: Item, digest: Digest, onBytes: (count: number) => void): Promise<void> {
+  await file?.confirm(digest, onBytes).catch(failToRead);
 }
 
-function open({ path }: Item): number {
-  try {
-    // Opening a pipe that has taken the file's place must not block.
-    return openSync(toPath(path as string), constants.O_RDONLY | constants.O_NONBLOCK);
-  } catch (error) {
-    throw unreadable(error);
+/**
+ * Reads one version of a small item to `start`. `into` must have one byte to spare. The result is a promise only where
+ * a lease must be waited for.
+ */
+export function readWhole(item: Item, into: Buffer, start: number, signal: AbortSignal): Buffer | Promise<Buffer> {
+  const bytes = into.subarray(start, start + (item.offer.size as number));
+  const { file } = item;
+  if (!file) {
+    bytes.set(item.data as Uint8Array);
+    return bytes;
   }
+  try {
+    if (file.readWhole(into, start)) return bytes;
+  } catch (error) {
+    failToRead(error);
+  }
+  return file
+    .open(() => signal.throwIfAborted())
+    .then((fd) => file.readWhole(into, start, fd))
+    .then(() => bytes, failToRead);
 }
 
-function checkUnchanged(item: Item, fd: number, sizeHolds: boolean): void {
-  if (!isUnchanged(item.stamp as Stamp, fstatSync(fd))) {
-    throw new HsendError('CHANGED', 'it changed while it was being read; send it again when it is at rest');
-  }
-  // As with the files of /proc and /sys.
-  if (!sizeHolds) throw new HsendError('CHANGED', 'its content is not of its stated size; pipe it in with "-"');
+function failToRead(error: unknown): never {
+  throw isSystemError(error) ? unreadable(error) : error;
 }
 
 class FileContent implements Content {
-  readonly #item: Item;
-  readonly #fd: number;
-  #reading = false;
+  readonly #file: WatchedFile;
+  #opening: Promise<number> | undefined;
+  #fd: number | undefined;
+  #reads = 0;
   #closed = false;
 
-  constructor(item: Item) {
-    this.#item = item;
-    this.#fd = open(item);
+  constructor(file: WatchedFile) {
+    this.#file = file;
   }
 
   async read(into: Buffer, position: number): Promise<number> {
-    const left = (this.#item.offer.size as number) - position;
-    this.#reading = true;
+    const left = this.#file.stamp.size - position;
+    this.#reads++;
     try {
+      this.#failIfClosed();
+      this.#opening ??= this.#file.open(() => this.#failIfClosed());
+      this.#fd ??= await this.#opening;
       const count = await readAt(this.#fd, into.subarray(0, left + 1), position);
-      // No byte leaves before this check, so none can come from another file or a later version.
-      checkUnchanged(this.#item, this.#fd, count === Math.min(left, into.length));
-      return count;
+      // No byte leaves before this check, so none can come from another file.
+      this.#file.check(this.#fd, count === into.length && count < left ? undefined : position + count);
+      return Math.min(count, left);
     } catch (error) {
-      throw error instanceof HsendError ? error : unreadable(error);
+      return failToRead(error);
     } finally {
-      this.#reading = false;
-      if (this.#closed) closeSync(this.#fd);
+      this.#reads--;
+      if (this.#closed) this.close();
     }
   }
 
   close(): void {
-    if (!this.#closed && !this.#reading) closeSync(this.#fd);
     this.#closed = true;
+    if (this.#reads > 0 || this.#fd === undefined) return;
+    closeSync(this.#fd);
+    this.#fd = undefined;
+  }
+
+  #failIfClosed(): void {
+    if (this.#closed) throw unreadable('no more of it is wanted');
   }
 }

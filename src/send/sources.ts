@@ -1,10 +1,12 @@
 // Checks what the caller wants to send, before anything connects.
 import { accessSync, type BigIntStats, constants, lstatSync, realpathSync, statSync } from 'node:fs';
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { type ByteString, showName, toByteString, toPath } from '../common/byte-strings.js';
+import { type ByteString, showName, toByteString, toPath, toText } from '../common/byte-strings.js';
 import { toContent, usage } from '../common/option-checks.js';
+import { readPipe } from '../common/pipes.js';
 import { attempt, systemReason } from '../common/system.js';
+import { ON_WINDOWS, spellOutDrive, withSlashes } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
 import { pathFault } from '../wire/path-rules.js';
 import { holdStream } from './stream-source.js';
@@ -59,12 +61,16 @@ function toRoot(source: Source, chosenName: string | Uint8Array | undefined, fol
     typeof source === 'string' ? { path: source } : { ...source };
   const name = chosenName ?? given.name;
   if (isName(given.path) && (name === undefined || isName(name))) {
-    const path = toByteString(given.path);
-    checkReadable(path, follow);
-    return { path, name: name === undefined ? lastName(path) : toByteString(name) };
+    const path = ON_WINDOWS ? spellOutDrive(toByteString(given.path)) : toByteString(given.path);
+    const content = checkReadable(path, follow) === 'pipe' ? { data: toData(readPipe(toPath(path))) } : { path };
+    return { name: name === undefined ? lastName(path) : toName(name), ...content };
   }
-  if (isName(name) && given.data != null) return { name: toByteString(name), data: toData(given.data) };
+  if (isName(name) && given.data != null) return { name: toName(name), data: toData(given.data) };
   throw usage('each source must be a path, { path, name } or { name, data }');
+}
+
+function toName(name: string | Uint8Array): ByteString {
+  return ON_WINDOWS ? withSlashes(toByteString(name)) : toByteString(name);
 }
 
 function toData(data: NonNullable<unknown>): Uint8Array | Readable {
@@ -81,12 +87,15 @@ function toData(data: NonNullable<unknown>): Uint8Array | Readable {
 function lastName(path: ByteString): ByteString {
   const name = basename(path);
   if (name !== '.' && name !== '..' && name !== '') return name;
-  const real = basename(realpathSync.native(toPath(path), 'latin1'));
+  // Some virtual drives on Windows have no real paths.
+  const real = basename(
+    attempt(() => realpathSync.native(toPath(path), 'latin1')) ?? toByteString(resolve(toText(path))),
+  );
   if (real === '') throw usage(`${showName(path)} has no name of its own; give one with --name`);
   return real;
 }
 
-function checkReadable(path: ByteString, follow: boolean): void {
+function checkReadable(path: ByteString, follow: boolean): 'pipe' | 'entry' {
   const refuse = (reason: string, cause?: unknown): HsendError =>
     new HsendError('BAD_SOURCE', `cannot send ${showName(path) || '""'}: ${reason}`, { cause });
   let stat: BigIntStats;
@@ -98,8 +107,10 @@ function checkReadable(path: ByteString, follow: boolean): void {
   }
   // /dev/stdin and <(command) are links to pipes, and nobody who names one wants the link.
   const target = stat.isSymbolicLink() ? attempt(() => statSync(toPath(path))) : stat;
+  if (target?.isFIFO()) return 'pipe';
   const isDescriptor = /^\/dev\/(stdin|fd\/\d+)$/.test(path) && !follow;
   if (isDescriptor || (target && !target.isFile() && !target.isDirectory())) {
-    throw refuse('it is a pipe, socket or device; to send its bytes, pipe them in and give "-" as the path');
+    throw refuse('it is a socket, device or descriptor; to send its bytes, pipe them in and give "-" as the path');
   }
+  return 'entry';
 }

@@ -1,58 +1,48 @@
 // Turns the roots into items, one at a time, so that sending starts while the walk goes on.
-import { type BigIntStats, lstatSync, readdirSync, readlinkSync, statSync } from 'node:fs';
+import { type BigIntStats, lstatSync, readlinkSync, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { type ByteString, toPath, toText } from '../common/byte-strings.js';
-import { usage } from '../common/option-checks.js';
-import { type Stamp, toStamp } from '../common/stamp.js';
+import { type ByteString, toPath } from '../common/byte-strings.js';
+import { toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason, unreadable } from '../common/system.js';
+import { type ReadRules, WatchedFile } from '../common/watched-file.js';
+import { ON_WINDOWS, withSlashes } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
 import type { Tracked } from '../transfer-stats.js';
 import { MAX_NAME } from '../wire/limits.js';
 import type { EntryKind, Metadata, Offer } from '../wire/offers.js';
 import { pathFault } from '../wire/path-rules.js';
+import type { Excluder } from './exclude.js';
+import { Listing } from './listing.js';
 import type { Root } from './sources.js';
 
+export { type Excluder, toExcluder } from './exclude.js';
+
 const BILLION = 1_000_000_000n;
-const DISK_BLOCK = 512n;
+const DISK_BLOCK = 512;
+// A tiny file may live in its inode, and so have no blocks. Holes in a small one are not worth its place in a pack.
+const MAX_NEVER_SPARSE = 128 * 1024;
 
 export interface Item extends Tracked {
-  /** Of `path` when it was offered. Content is sent only while this still holds. */
-  stamp?: Stamp;
-  /** Of a folder, where links are followed: equal for every path that leads to it. */
-  identity?: string;
+  /** A file as it was when it was offered. Only that version of it is sent. */
+  file?: WatchedFile;
+  /** Of a folder. Where links are followed, `identity` is equal for every path that leads to it. */
+  folder?: { size: number; identity: string | undefined };
   data?: Uint8Array | Readable;
   /** Why it cannot be sent. It is offered all the same, so that both ends report it. */
   error?: HsendError;
 }
 
-/** `path` is relative to a root, and ends in `/` for a folder. */
-export type Excluder = (path: string) => boolean;
-
 interface Level {
-  folder: Item & { path: ByteString };
-  /** In reverse order. */
-  names: ByteString[];
-}
-
-export async function toExcluder(patterns: string | readonly string[] = []): Promise<Excluder | undefined> {
-  const list = [patterns].flat();
-  if (list.length === 0) return undefined;
-  if (list.some((pattern) => typeof pattern !== 'string')) throw usage('each pattern to exclude must be a string');
-  const { default: ignore } = await import('ignore');
-  const compile = (): { ignores(path: string): boolean } =>
-    ignore({ ignorecase: false, allowRelativePaths: true }).add(list);
-  let rules = compile();
-  let uses = 0;
-  return (path) => {
-    // The library remembers every path that it has seen.
-    if (++uses % 10_000 === 0) rules = compile();
-    return rules.ignores(path);
-  };
+  item: Item & { path: ByteString };
+  /** The folder's path, ready for a name. */
+  prefix: ByteString;
+  names: Listing;
 }
 
 export function* walk(roots: Root[], follow: boolean, excluded: Excluder | undefined): Generator<Item, void> {
-  const isExcluded = ({ offer }: Item, path: ByteString): boolean =>
-    excluded?.(toText(path) + (offer.kind === 'folder' ? '/' : '')) ?? false;
+  const rules = { follow, growing: false };
+  const isExcluded = ({ offer }: Item, from: number): boolean =>
+    excluded?.(offer.name.slice(from) + (offer.kind === 'folder' ? '/' : '')) ?? false;
 
   for (const root of roots) {
     if ('data' in root) {
@@ -60,21 +50,20 @@ export function* walk(roots: Root[], follow: boolean, excluded: Excluder | undef
       yield { offer: newOffer('file', root.name, size), counted: 0, data: root.data };
       continue;
     }
-    const top = describe(root.path, root.name, follow);
+    const top = describe(root.path, root.name, rules);
     // A shell's `*` gives many roots, and patterns apply to those. One path alone was meant.
-    if (roots.length > 1 && isExcluded(top, root.name)) continue;
+    if (roots.length > 1 && isExcluded(top, 0)) continue;
     const levels: Level[] = [];
     yield enter(top, levels);
     while (levels.length > 0) {
-      const { folder, names } = levels[levels.length - 1];
-      const last = names.pop();
+      const level = levels[levels.length - 1];
+      const last = level.names.next();
       if (last === undefined) {
         levels.pop();
         continue;
       }
-      const name = `${folder.offer.name}/${last}`;
-      const item = describe(folder.path + (folder.path.endsWith('/') ? '' : '/') + last, name, follow);
-      if (!isExcluded(item, name.slice(root.name.length + 1))) yield enter(item, levels);
+      const item = describe(level.prefix + last, `${level.item.offer.name}/${last}`, rules);
+      if (!isExcluded(item, root.name.length + 1)) yield enter(item, levels);
     }
   }
 }
@@ -83,16 +72,16 @@ export function* walk(roots: Root[], follow: boolean, excluded: Excluder | undef
 export function refresh(item: Item, follow: boolean): Item {
   const { offer, path, data, error } = item;
   if (path === undefined || error || offer.kind !== 'file') return { offer, counted: 0, path, data, error };
-  const now = describe(path, offer.name, follow);
+  const now = describe(path, offer.name, { follow, growing: false });
   if (now.offer.kind !== 'folder') return now;
   return unsendable(path, offer.name, new HsendError('CHANGED', 'it became a folder during the transfer'));
 }
 
 /** If `item` is a folder, lists it as the next level. The result stands for it, and says if that failed. */
 function enter(item: Item & { path: ByteString }, levels: Level[]): Item {
-  const { offer, path, identity } = item;
-  if (offer.kind !== 'folder') return item;
-  if (identity && levels.some(({ folder }) => folder.identity === identity)) {
+  const { offer, path, folder } = item;
+  if (!folder) return item;
+  if (folder.identity && levels.some((level) => level.item.folder?.identity === folder.identity)) {
     return unsendable(
       path,
       offer.name,
@@ -100,28 +89,36 @@ function enter(item: Item & { path: ByteString }, levels: Level[]): Item {
     );
   }
   try {
-    levels.push({ folder: item, names: readdirSync(toPath(path), 'latin1').sort().reverse() });
+    levels.push({ item, prefix: path.endsWith('/') ? path : `${path}/`, names: new Listing(path, folder.size) });
     return item;
   } catch (error) {
     return unsendable(path, offer.name, unreadable(error));
   }
 }
 
-function describe(path: ByteString, name: ByteString, follow: boolean): Item & { path: ByteString } {
+function describe(path: ByteString, name: ByteString, rules: ReadRules): Item & { path: ByteString } {
+  const { follow } = rules;
   const fault = pathFault(name);
   if (fault) return unsendable(path, name.slice(0, MAX_NAME), new HsendError('BAD_NAME', fault));
   try {
     const stat = (follow ? statSync : lstatSync)(toPath(path), { bigint: true });
     const kind = stat.isFile() ? 'file' : stat.isDirectory() ? 'folder' : stat.isSymbolicLink() ? 'link' : undefined;
     if (!kind) return unsendable(path, name, new HsendError('UNREADABLE', 'it is a pipe, socket or device'));
-    const offer = newOffer(kind, name, kind === 'file' ? Number(stat.size) : 0);
+    const size = Number(stat.size);
+    const offer = newOffer(kind, name, kind === 'file' ? size : 0);
     offer.metadata = toMetadata(stat);
-    offer.sparse = kind === 'file' && stat.blocks * DISK_BLOCK < stat.size;
-    if (kind === 'link') offer.target = readlinkSync(toPath(path), 'latin1');
+    if (kind === 'file') {
+      offer.sparse = size > MAX_NEVER_SPARSE && Number(stat.blocks) * DISK_BLOCK < size;
+      return { offer, counted: 0, path, file: new WatchedFile(path, toStamp(stat), rules) };
+    }
+    if (kind === 'link') {
+      const target = readlinkSync(toPath(path), 'latin1');
+      offer.target = ON_WINDOWS ? withSlashes(target) : target;
+      return { offer, counted: 0, path };
+    }
     // Some file systems number every entry 0.
-    if (follow && kind === 'folder' && stat.ino)
-      return { offer, counted: 0, path, identity: `${stat.dev} ${stat.ino}` };
-    return { offer, counted: 0, path, stamp: toStamp(stat) };
+    const identity = follow && stat.ino ? `${stat.dev}:${stat.ino}` : undefined;
+    return { offer, counted: 0, path, folder: { size, identity } };
   } catch (error) {
     if (!follow || !attempt(() => lstatSync(toPath(path)).isSymbolicLink()))
       return unsendable(path, name, unreadable(error));
@@ -134,8 +131,7 @@ function describe(path: ByteString, name: ByteString, follow: boolean): Item & {
 function toMetadata(stat: BigIntStats): Metadata {
   const nanoseconds = ((stat.mtimeNs % BILLION) + BILLION) % BILLION;
   // Windows has no modes: it shows every entry as open to all, and no folder as searchable.
-  const mode =
-    process.platform === 'win32' ? (stat.isDirectory() ? 0o755 : Number(stat.mode) & 0o644) : Number(stat.mode);
+  const mode = ON_WINDOWS ? (stat.isDirectory() ? 0o755 : Number(stat.mode) & 0o644) : Number(stat.mode);
   return {
     mode: mode & 0o777,
     seconds: Number((stat.mtimeNs - nanoseconds) / BILLION),

@@ -84,7 +84,8 @@ describe('a source fails as changed, on both ends and alone', () => {
   });
 
   describe.each(['sent', 'compared'])('before a small file is %s', (use) => {
-    it.each(CHANGES)('if it %s', async (_, change) => {
+    // With its old size and time, and nothing read yet, a file is simply sent as it now is.
+    it.each(CHANGES.filter(([what]) => !what.includes('old time')))('if it %s', async (_, change) => {
       const path = putOld(scratch(), 'victim', noise(100));
       const { dir, port } = await destination();
       if (use === 'compared') put(dir, 'victim', noise(100));

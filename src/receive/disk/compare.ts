@@ -1,21 +1,22 @@
 // Hashes what is already in the destination, to compare it with what a sender has. No digest goes back to the sender.
 import type { Hash } from 'node:crypto';
-import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync, readFileSync } from 'node:fs';
+import { type BigIntStats, closeSync, fstatSync, lstatSync, readFileSync } from 'node:fs';
 import type { Path } from '../../common/byte-strings.js';
 import { type Digest, digestOf, hashPrefix } from '../../common/digest.js';
-import { isUnchanged, type Stamp, toStamp } from '../../common/stamp.js';
+import { openToRead, openUnlessLeased } from '../../common/open.js';
+import { changeBetween, racyFor, type Stamp, stampOf, toStamp, waitOutRace } from '../../common/stamp.js';
 import { attempt, isSystemError } from '../../common/system.js';
 import { inBackground } from '../../common/waiting.js';
 import type { TransferContext } from '../store.js';
 
 const SMALL_FILE = 256 * 1024;
 const TRIES = 3;
-const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
-/** A file's digest, which holds as long as `stat` does. */
+/** A file's digest, which holds as long as `stat` does, unless that was racy. */
 export interface Reading {
   stat: Stamp;
   digest: Digest;
+  racy: boolean;
 }
 
 export class Comparer {
@@ -49,11 +50,16 @@ export class Comparer {
     digest: Digest,
     ahead?: Promise<Reading | undefined>,
   ): Promise<BigIntStats | undefined> {
+    let earlier: Digest | undefined;
     for (let tries = 0; tries < TRIES; tries++) {
       const reading = await ((tries === 0 && ahead) || this.#read(path, size));
       const now = reading && attempt(() => lstatSync(path, { bigint: true }));
       if (!reading || !now) return undefined;
-      if (isUnchanged(reading.stat, toStamp(now))) return reading.digest === digest ? now : undefined;
+      const change = changeBetween(reading.stat, toStamp(now));
+      // Where the stamp cannot vouch for a reading, a second one that agrees with it does.
+      const agrees = reading.digest === earlier && (change === 'none' || change === 'touched');
+      if (agrees || (change === 'none' && !reading.racy)) return reading.digest === digest ? now : undefined;
+      earlier = reading.digest;
     }
     return undefined;
   }
@@ -65,24 +71,27 @@ export class Comparer {
 
   #read(path: Path, size: number): Promise<Reading | undefined> {
     return this.#withFile(path, async (fd) => {
-      const stat = fstatSync(fd);
-      if (!stat.isFile() || stat.size !== size) return undefined;
-      if (size <= SMALL_FILE) return { stat, digest: digestOf(readFileSync(fd)) };
-      return { stat, digest: (await hashPrefix(fd, size, (count) => this.#context.checked(count))).digest('hex') };
+      const stat = stampOf(fd);
+      if (stat.size !== size || !fstatSync(fd).isFile()) return undefined;
+      // A small file is read at the moment of asking, so its reading has no time to go stale.
+      if (size <= SMALL_FILE) return { stat, digest: digestOf(readFileSync(fd)), racy: false };
+      const racy = await waitOutRace(racyFor(stat), size);
+      const hash = await hashPrefix(fd, size, (count) => this.#context.checked(count));
+      return { stat, digest: hash.digest('hex'), racy };
     });
   }
 
   async #withFile<T>(path: Path, use: (fd: number) => Promise<T>): Promise<T | undefined> {
     this.#context.checked(0);
-    const fd = attempt(() => openSync(path, FLAGS));
-    if (fd === undefined) return undefined;
+    let fd: number | undefined;
     try {
+      fd = openUnlessLeased(path, false) ?? (await openToRead(path, false, () => this.#context.checked(0)));
       return await use(fd);
     } catch (error) {
       if (!isSystemError(error)) throw error;
       return undefined;
     } finally {
-      closeSync(fd);
+      if (fd !== undefined) closeSync(fd);
     }
   }
 }

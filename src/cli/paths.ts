@@ -1,0 +1,24 @@
+// Turns the paths that hsend is given into sources.
+import { statSync } from 'node:fs';
+import { toByteString, toPath } from '../common/byte-strings.js';
+import { usage } from '../common/option-checks.js';
+import { attempt } from '../common/system.js';
+import { ON_WINDOWS } from '../common/windows-paths.js';
+import type { Source } from '../send/sources.js';
+import { expandWildcards } from './arguments.js';
+import { notePipe, standardInput } from './stdin.js';
+
+export function isStandardInput(path: string): boolean {
+  return path === '-' || path === '/dev/stdin';
+}
+
+export function toSources(paths: string[], followLinks: boolean = false): Source[] {
+  if (paths.filter(isStandardInput).length > 1) throw usage('"-" can be given only once');
+  return (ON_WINDOWS ? paths.flatMap(expandWildcards) : paths).map((path) => {
+    const stat = path === '-' ? undefined : attempt(() => statSync(toPath(toByteString(path))));
+    // With -L, a file on standard input is sent as a file, and so can resume.
+    if (isStandardInput(path) && !(followLinks && stat?.isFile())) return { name: 'stdin', data: standardInput() };
+    if (stat?.isFIFO()) notePipe();
+    return path;
+  });
+}
