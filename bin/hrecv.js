@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require('../dist/cli/hrecv.cjs');
+require('../dist/cli/launch.cjs').launch('hrecv');

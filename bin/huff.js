@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require('../dist/cli/huff.cjs');
+require('../dist/cli/launch.cjs').launch('huff');

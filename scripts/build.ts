@@ -1,22 +1,26 @@
 // Builds dist/: the library as ES modules with declarations, and each command as one file.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
-import { buildSync } from 'esbuild';
+import { rmSync, writeFileSync } from 'node:fs';
+import { bundle, COMMANDS, licencesOf } from './bundle.js';
+
+const CURVE = '@noble/curves/ed25519.js';
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--project', 'tsconfig.build.json'], {
   stdio: 'inherit',
 });
 
-// One CommonJS file starts sooner than dozens of ES modules, and start-up is most of a small transfer's time.
-buildSync({
-  entryPoints: ['src/cli/hsend.ts', 'src/cli/hrecv.ts', 'src/cli/huff.ts'],
+const commands = await bundle({
+  entryPoints: ['src/launch/launch.ts', ...COMMANDS.map((name) => `src/cli/${name}.ts`)],
+  entryNames: '[name]',
   outdir: 'dist/cli',
   outExtension: { '.js': '.cjs' },
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  target: 'node20',
-  define: { PACKAGE_VERSION: JSON.stringify(JSON.parse(readFileSync('package.json', 'utf8')).version) },
-  logLevel: 'warning',
+  // Only a secret needs the curve, so it has a file of its own.
+  alias: { [CURVE]: './curve.cjs' },
+  external: ['./curve.cjs'],
 });
+const curve = await bundle({
+  stdin: { contents: `export { ristretto255, ristretto255_hasher } from '${CURVE}';`, resolveDir: '.' },
+  outfile: 'dist/cli/curve.cjs',
+});
+writeFileSync('dist/cli/LICENSES.txt', licencesOf([...commands, ...curve]));

@@ -1,0 +1,56 @@
+// How the commands are bundled: one CommonJS file starts sooner than dozens of ES modules.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type BuildOptions, build, type Plugin } from 'esbuild';
+
+export const VERSION: string = JSON.parse(readFileSync('package.json', 'utf8')).version;
+export const COMMANDS = ['hsend', 'hrecv', 'huff'] as const;
+
+/** Node's modules that cost time to load, and that most runs do not use. */
+const LAZY = /^node:(child_process|dns|os|readline|tls|tty|v8|worker_threads|(dns|fs|stream|timers)\/promises)$/;
+
+/** Loads each of those when something of it is first used, so that the source can import it as usual. */
+const lazyBuiltIns: Plugin = {
+  name: 'lazy built-ins',
+  setup(plugin) {
+    plugin.onResolve({ filter: LAZY }, ({ path, namespace }) =>
+      namespace === 'lazy' ? { path, external: true } : { path, namespace: 'lazy' },
+    );
+    // esbuild copies a module's own properties at once, and keeps its prototype.
+    plugin.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
+      contents: `let loaded;
+        module.exports = Object.create(new Proxy({}, { get: (_, name) => (loaded ??= require('${path}'))[name] }));`,
+    }));
+  },
+};
+
+/** Returns the folders of the packages that went in. */
+export async function bundle(options: BuildOptions): Promise<string[]> {
+  const { metafile } = await build({
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    // Code that is compiled from a cache, or is inside an executable, cannot import().
+    supported: { 'dynamic-import': false },
+    define: { PACKAGE_VERSION: JSON.stringify(VERSION) },
+    logLevel: 'warning',
+    ...options,
+    plugins: [lazyBuiltIns, ...(options.plugins ?? [])],
+    metafile: true,
+  });
+  const folders = Object.keys(metafile.inputs).flatMap(
+    (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+  );
+  return [...new Set(folders)].sort();
+}
+
+/** The licence of each package, as one text. */
+export function licencesOf(folders: string[]): string {
+  const sections = folders.map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+    const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+    if (!file) throw new Error(`${name} has no licence file to ship`);
+    return `${name} ${version}\n\n${readFileSync(join(folder, file), 'utf8').trim()}\n`;
+  });
+  return sections.join(`\n${'-'.repeat(80)}\n\n`);
+}
