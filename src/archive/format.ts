@@ -2,7 +2,7 @@
 import type { Hash } from 'node:crypto';
 import { ChunkDecoder, huffmanChunk, isRun, runChunk } from '../codec/chunks.js';
 import type { ByteString } from '../common/byte-strings.js';
-import { newHash } from '../common/digest.js';
+import { type Digest, newHash } from '../common/digest.js';
 import { type Size, toBytes } from '../common/option-checks.js';
 import { HsendError } from '../errors.js';
 import { maxBlocksLength, tableFor } from '../huffman/blocks.js';
@@ -98,11 +98,16 @@ export class MemberWriter {
     return Buffer.concat([...start, ...encodeFrame(FrameType.DATA, ...encodeChunk(chunk))]);
   }
 
+  /** Of what has been written so far. */
+  get digest(): Digest {
+    return this.#hash.copy().digest('hex');
+  }
+
   end(): Buffer {
     const size = this.#written;
     if (size !== (this.#size ?? size))
       throw new HsendError('CHANGED', `the input had ${size} bytes, not the ${this.#size} expected`);
-    const trailer = encodeTrailer({ size, digest: this.#hash.digest('hex') });
+    const trailer = encodeTrailer({ size, digest: this.digest });
     return Buffer.concat([...this.#start(), ...encodeFrame(FrameType.TRAILER, trailer)]);
   }
 

@@ -1,5 +1,6 @@
 import { Duplex, Transform } from 'node:stream';
 import { toByteString } from '../common/byte-strings.js';
+import type { Digest } from '../common/digest.js';
 import { checkInteger, usage } from '../common/option-checks.js';
 import { Condition } from '../common/waiting.js';
 import { toHsendError } from '../errors.js';
@@ -26,7 +27,15 @@ export interface CompressorOptions {
 }
 
 /** Bytes or strings in, a .huff file out. */
-export function createCompressor({ name = '', size }: CompressorOptions = {}): Transform {
+export function createCompressor(options: CompressorOptions = {}): Transform {
+  return confirmingCompressor(options, async () => undefined);
+}
+
+/** The trailer is written only once `confirm` has accepted the content's digest. */
+export function confirmingCompressor(
+  { name = '', size }: CompressorOptions,
+  confirm: (digest: Digest) => Promise<void>,
+): Transform {
   if (toByteString(name).length > MAX_NAME) throw usage(`the name is longer than ${MAX_NAME} bytes`);
   const writer = new MemberWriter(toByteString(name), size === undefined ? size : checkInteger('size', size, 0));
   const chunks = new Gatherer(CHUNK_SIZE);
@@ -36,12 +45,13 @@ export function createCompressor({ name = '', size }: CompressorOptions = {}): T
       done();
     },
     flush(done): void {
-      try {
-        for (const chunk of chunks.rest()) this.push(writer.write(chunk));
-        done(null, writer.end());
-      } catch (error) {
-        done(toHsendError(error));
-      }
+      for (const chunk of chunks.rest()) this.push(writer.write(chunk));
+      confirm(writer.digest)
+        .then(() => writer.end())
+        .then(
+          (trailer) => done(null, trailer),
+          (error) => done(toHsendError(error)),
+        );
     },
   });
 }

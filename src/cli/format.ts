@@ -1,4 +1,5 @@
 const UNITS = ['B', 'kB', 'MB', 'GB', 'TB', 'PB'];
+const MIN_FOR_RATIO = 1000;
 
 export function showSize(bytes: number): string {
   let value = bytes;
@@ -16,6 +17,11 @@ export function showClock(seconds: number): string {
   const two = (value: number): string => String(value).padStart(2, '0');
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
   return `${hours > 0 ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
+
+/** False where names and digests outweigh the content, so that a ratio would say nothing of it. */
+export function hasRatio(original: number, coded: number): boolean {
+  return original >= MIN_FOR_RATIO && coded < 1.25 * original;
 }
 
 /** Original size over coded size. */

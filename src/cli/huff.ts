@@ -7,7 +7,7 @@ import { dump } from '../archive/dump.js';
 import { Explainer, type Explanation, explain } from '../archive/explain.js';
 import { CHUNK_SIZE } from '../archive/format.js';
 import { Gatherer } from '../archive/gather.js';
-import { createCompressor, createDecompressor } from '../archive/streams.js';
+import { confirmingCompressor, createDecompressor } from '../archive/streams.js';
 import { type ByteString, printable, showName, toByteString } from '../common/byte-strings.js';
 import { checkInteger, usage } from '../common/option-checks.js';
 import { orAbort } from '../common/waiting.js';
@@ -16,8 +16,9 @@ import { HsendError } from '../errors.js';
 import { BLOCK_SIZE } from '../huffman/index.js';
 import { newCommand, parseNumber, runCommand } from './command.js';
 import { toDot, toText } from './explanation.js';
-import { type Input, openInput, writeOutput } from './files.js';
-import { showRatio, showSize } from './format.js';
+import { hasRatio, showRatio, showSize } from './format.js';
+import { type Input, openInput } from './input.js';
+import { writeOutput } from './output.js';
 import { Screen } from './screen.js';
 
 const SUFFIX = '.huff';
@@ -65,8 +66,12 @@ function outputFor(path: ByteString | undefined, flags: ConvertFlags, compressin
 }
 
 /** Runs `work` on an input, and puts the input's name on errors in its data. */
-async function withInput(path: ByteString | undefined, work: (input: Input) => Promise<void>): Promise<void> {
-  const input = openInput(path);
+async function withInput(
+  path: ByteString | undefined,
+  signal: AbortSignal,
+  work: (input: Input) => Promise<void>,
+): Promise<void> {
+  const input = await openInput(path, signal);
   try {
     await work(input);
   } catch (error) {
@@ -86,7 +91,7 @@ function convert(
   signal: AbortSignal,
 ): Promise<void> {
   const path = toFile(file);
-  return withInput(path, async (input) => {
+  return withInput(path, signal, async (input) => {
     const output = outputFor(path, flags, compressing);
     if (compressing && output === undefined && isatty(1))
       throw usage('coded bytes are not written to a terminal; redirect them, or use -o');
@@ -94,7 +99,7 @@ function convert(
       throw usage('coded bytes are not read from a terminal; give a file');
     const { name, size } = input;
     const coder: Duplex = compressing
-      ? createCompressor({ name: Buffer.from(name, 'latin1'), size })
+      ? confirmingCompressor({ name: Buffer.from(name, 'latin1'), size }, input.confirm)
       : createDecompressor();
     let [read, written] = [0, 0];
     const sizes = (): [number, number] => (compressing ? [read, written] : [written, read]);
@@ -116,9 +121,8 @@ function convert(
     });
     const [original, coded] = sizes();
     if (output === undefined || flags.quiet) return;
-    screen.line(
-      `${input.label} (${showSize(read)}) -> ${showName(output)} (${showSize(written)}), ratio ${showRatio(original, coded)}`,
-    );
+    const ratio = hasRatio(original, coded) ? `, ratio ${showRatio(original, coded)}` : '';
+    screen.line(`${input.label} (${showSize(read)}) -> ${showName(output)} (${showSize(written)})${ratio}`);
   });
 }
 
@@ -156,11 +160,13 @@ async function showExplanation(file: string | undefined, flags: ExplainFlags, si
   if ((file === undefined) === (flags.text === undefined))
     throw usage('give either a file, or "-", or --text with a string');
   if (flags.text !== undefined) return show(explain(Buffer.from(toByteString(flags.text), 'latin1')));
-  await withInput(toFile(file), async (input) => show(await orAbort(explainInput(input, flags.block, signal), signal)));
+  await withInput(toFile(file), signal, async (input) =>
+    show(await orAbort(explainInput(input, flags.block, signal), signal)),
+  );
 }
 
 function showFrames(file: string, signal: AbortSignal): Promise<void> {
-  return withInput(toFile(file), async (input) => {
+  return withInput(toFile(file), signal, async (input) => {
     let failure: unknown;
     async function* lines(): AsyncGenerator<string> {
       yield '    offset   length  frame\n';

@@ -4,11 +4,13 @@ import { printable, showName } from '../common/byte-strings.js';
 import type { HsendError } from '../errors.js';
 import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
 import { emptyResult } from '../transfer-stats.js';
-import { showCount, showRatio, showSeconds, showSize } from './format.js';
+import { hasRatio, showCount, showRatio, showSeconds, showSize } from './format.js';
 import { Screen } from './screen.js';
 import type { SharedFlags } from './shared-flags.js';
 
 const MAX_BACKLOG = 1024 * 1024;
+// The time of a smaller transfer is all round trips, unless it is long.
+const MIN_FOR_SPEED = 100_000;
 
 export class Reporter {
   readonly screen: Screen;
@@ -147,9 +149,14 @@ export class Reporter {
       .sort(([, a], [, b]) => b.bytes - a.bytes);
     // A speed and a ratio say nothing of a transfer that stored nothing.
     const carried = files === 0 ? 0 : codecs.reduce((sum, [, share]) => sum + share.bytes, 0);
-    const shares = codecs.map(([codec, share]) => `${codec} ${showSize(share.bytes)}`).join(', ');
-    const speed = carried > 0 && seconds > 0 ? ` at ${showSize(carried / seconds)}/s` : '';
-    const wire = `${showSize(wireBytes)} on the wire${carried > 0 ? `, ratio ${showRatio(carried, wireBytes)} (${shares})` : ''}`;
+    // To people, "stored" is what became of a file.
+    const shares = codecs.map(
+      ([codec, share]) => `${codec === 'stored' ? 'uncompressed' : codec} ${showSize(share.bytes)}`,
+    );
+    const isContent = hasRatio(carried, wireBytes);
+    const hasSpeed = carried >= MIN_FOR_SPEED ? seconds > 0 : isContent && seconds >= 1;
+    const speed = hasSpeed ? ` at ${showSize(carried / seconds)}/s` : '';
+    const wire = `${showSize(wireBytes)} on the wire${isContent ? `, ratio ${showRatio(carried, wireBytes)} (${shares.join(', ')})` : ''}`;
     this.say(
       `${this.#verb} ${what}${peer ? ` from ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${failures}`,
     );

@@ -4,7 +4,10 @@ import { showClock, showRatio, showSize } from './format.js';
 const REDRAW_MS = 100;
 const STALL_MS = 1000;
 const SPEED_WINDOW_MS = 4000;
-const CLEAR_LINE = '\r\x1b[K';
+// A window that shrinks folds the bar onto several rows. The cursor waits at its start, so that all of them lie below.
+const CLEAR_LINE = '\x1b[J\r\x1b[K';
+const BAR_START = '\x1b[?7l\r';
+const BAR_END = '\x1b[J\x1b[?7h\x1b[G';
 const MIN_BAR = 8;
 const MAX_BAR = 30;
 
@@ -55,11 +58,25 @@ export class Screen {
     const [first] = this.#samples;
     const speed = now > first.at ? (1000 * Math.max(0, progress.moved - first.progress.moved)) / (now - first.at) : 0;
     const checking = progress.checked > (previous?.checked ?? 0) && progress.moved === (previous?.moved ?? 0);
-    process.stderr.write(`\r${progressLine(progress, speed, checking, (process.stderr.columns || 80) - 1)}\x1b[K`);
-    this.#barShown = true;
+    this.#draw(progressLine(progress, speed, checking, barWidth()));
     // A stalled transfer reports nothing, and its last speed must not stay on show.
-    this.#stall ??= setTimeout(() => this.#barShown && this.progress(this.#latest as Progress), STALL_MS).unref();
+    this.#stall ??= setTimeout(() => this.#barShown && this.#latest && this.progress(this.#latest), STALL_MS).unref();
     this.#stall.refresh();
+  }
+
+  /** Shows `text` in the bar's place until there is progress again. False if this is no terminal. */
+  status(text: string): boolean {
+    this.#latest = undefined;
+    if (this.#isTerminal)
+      this.#draw(text.length > barWidth() ? `${text.slice(0, Math.max(0, barWidth() - 3))}...` : text);
+    return this.#isTerminal;
+  }
+
+  /** With wrapping off, in case the line is wider than it seems. */
+  #draw(line: string): void {
+    // A terminal that has been stopped must not collect bars.
+    if (process.stderr.writableLength === 0) process.stderr.write(BAR_START + line + BAR_END);
+    this.#barShown = true;
   }
 
   /** Takes the bar away. The next one measures its speed afresh. */
@@ -68,6 +85,10 @@ export class Screen {
     this.#barShown = false;
     this.#samples = [];
   }
+}
+
+function barWidth(): number {
+  return (process.stderr.columns || 80) - 1;
 }
 
 /** Where `width` is short, whole figures are left out, the least useful first. */

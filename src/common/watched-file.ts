@@ -40,9 +40,13 @@ export class WatchedFile {
     this.#steadyAt = racy && performance.now() + racy;
   }
 
-  /** For a long reading: `check` each piece, close the descriptor, and then `confirm`. `onWait` may throw to stop it. */
-  async open(onWait: () => void): Promise<number> {
+  /** Call before a long reading. Then `check` each piece, close the descriptor, and `confirm`. */
+  async steady(): Promise<void> {
     if (await waitOutRace(this.#steadyAt - performance.now(), this.stamp.size)) this.doubted = true;
+  }
+
+  /** Waits for any lease to end. `onWait` may throw to stop that. */
+  open(onWait: () => void): Promise<number> {
     return openToRead(toPath(this.path), this.#rules.follow, onWait).catch((error) => this.#failToOpen(error));
   }
 
@@ -67,10 +71,9 @@ export class WatchedFile {
 
   /** Call before `digest`, of the whole file, is relied on. `onBytes` hears of a second reading, and may throw to stop it. */
   async confirm(digest: Digest, onBytes: (count: number) => void): Promise<void> {
-    const path = toPath(this.path);
-    if (TIMES_LAG && !this.doubted) this.doubted = isOpenElsewhere(path);
+    if (TIMES_LAG && !this.doubted) this.doubted = isOpenElsewhere(toPath(this.path));
     if (!this.doubted && !TIMES_LAG) return;
-    const fd = await openToRead(path, this.#rules.follow, () => onBytes(0)).catch((error) => this.#failToOpen(error));
+    const fd = await this.open(() => onBytes(0));
     try {
       this.check(fd);
       if (!this.doubted) return;

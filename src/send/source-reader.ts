@@ -71,7 +71,7 @@ class FileContent implements Content {
     this.#reads++;
     try {
       this.#failIfClosed();
-      this.#opening ??= this.#file.open(() => this.#failIfClosed());
+      this.#opening ??= this.#file.steady().then(() => this.#file.open(() => this.#failIfClosed()));
       this.#fd ??= await this.#opening;
       const count = await readAt(this.#fd, into.subarray(0, left + 1), position);
       // No byte leaves before this check, so none can come from another file.

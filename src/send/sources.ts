@@ -110,7 +110,7 @@ function checkReadable(path: ByteString, follow: boolean): 'pipe' | 'entry' {
   if (target?.isFIFO()) return 'pipe';
   const isDescriptor = /^\/dev\/(stdin|fd\/\d+)$/.test(path) && !follow;
   if (isDescriptor || (target && !target.isFile() && !target.isDirectory())) {
-    throw refuse('it is a socket, device or descriptor; to send its bytes, pipe them in and give "-" as the path');
+    throw refuse('it is a pipe, socket or device; to send its bytes, pipe them in and give "-" as the path');
   }
   return 'entry';
 }

@@ -1,9 +1,8 @@
-// Where huff reads and writes. An output file gets its name only once it is whole.
+// Where huff writes. An output file gets its name only once it is whole.
 import { randomBytes } from 'node:crypto';
 import {
   type BigIntStats,
   chmodSync,
-  createReadStream,
   createWriteStream,
   fstatSync,
   lstatSync,
@@ -13,70 +12,17 @@ import {
   unlinkSync,
   utimesSync,
 } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
-import { type Readable, Writable } from 'node:stream';
+import { dirname, join } from 'node:path';
+import { Writable } from 'node:stream';
 import { CHUNK_SIZE } from '../archive/format.js';
 import { type ByteString, showName, toPath } from '../common/byte-strings.js';
 import { moveUnlessTaken } from '../common/move.js';
 import { usage } from '../common/option-checks.js';
 import { isUnchanged, toStamp } from '../common/stamp.js';
 import { attempt, isSystemError, outputFailure, systemReason } from '../common/system.js';
+import { devicePath, ON_WINDOWS } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
-import { standardInput } from './stdin.js';
 import { standardOutput } from './stdout.js';
-
-export interface Input {
-  /** For messages. */
-  label: string;
-  name: ByteString;
-  /** Undefined unless it is a plain file. */
-  stat: BigIntStats | undefined;
-  size: number | undefined;
-  pieces: AsyncIterable<Buffer>;
-  close(): void;
-}
-
-/** No path means standard input. */
-export function openInput(path: ByteString | undefined): Input {
-  const label = path === undefined ? 'standard input' : showName(path);
-  const unreadable = (reason: string): HsendError => new HsendError('BAD_SOURCE', `cannot read ${label}: ${reason}`);
-  let stream: Readable;
-  let stat: BigIntStats | undefined;
-  let fd = 0;
-  if (path === undefined) {
-    stream = standardInput();
-  } else {
-    try {
-      fd = openSync(toPath(path), 'r');
-    } catch (error) {
-      throw unreadable(systemReason(error));
-    }
-    const found = fstatSync(fd, { bigint: true });
-    if (found.isDirectory()) throw unreadable('it is a folder; pipe tar into huff for those');
-    stat = found.isFile() ? found : undefined;
-    stream = createReadStream('', { fd, highWaterMark: CHUNK_SIZE, autoClose: false });
-  }
-  async function* pieces(): AsyncGenerator<Buffer> {
-    try {
-      yield* stream.iterator({ destroyOnReturn: false });
-    } catch (error) {
-      throw unreadable(systemReason(error));
-    }
-    if (stat && !isUnchanged(toStamp(stat), fstatSync(fd))) {
-      throw new HsendError('CHANGED', `${label} changed while it was being read`);
-    }
-  }
-  // The files of /proc and /sys state sizes that they do not have, and take up no blocks.
-  const size = stat && stat.blocks > 0n ? Number(stat.size) : undefined;
-  return {
-    label,
-    name: path === undefined ? '' : basename(path),
-    stat,
-    size,
-    pieces: pieces(),
-    close: () => stream.destroy(),
-  };
-}
 
 export interface OutputFile {
   path: ByteString;
@@ -92,14 +38,14 @@ export async function writeOutput(file: OutputFile | undefined, fill: Fill): Pro
   try {
     if (!file) return await fill(leftOpen(standardOutput()));
     const { path, like, force } = file;
+    if (ON_WINDOWS && devicePath(path)) return await fill(createWriteStream(toPath(path), { flags: 'r+' }));
     const target = attempt(() => statSync(toPath(path), { bigint: true }));
     if (target?.isDirectory()) throw usage(`${showName(path)} is a folder; give -o the name of a file`);
     // Such as /dev/null, which must be written to and not replaced.
     if (target && (!target.isFile() || path === '/dev/stdout'))
       return await fill(createWriteStream(toPath(path), { flags: 'a' }));
     const source = like ?? fstatSync(0, { bigint: true });
-    if (target?.ino === source.ino && target.dev === source.dev)
-      throw usage(`${showName(path)} is the input, which is always kept`);
+    if (target && isSameFile(target, source)) throw usage(`${showName(path)} is the input, which is always kept`);
     if (!force && lstatSync(toPath(path), { throwIfNoEntry: false })) throw exists(path);
     await writeFile(file, fill);
   } catch (error) {
@@ -134,6 +80,11 @@ async function writeFile({ path, like, force }: OutputFile, fill: Fill): Promise
   } finally {
     attempt(() => unlinkSync(temporary));
   }
+}
+
+function isSameFile(a: BigIntStats, b: BigIntStats): boolean {
+  // Some file systems number every file 0, and on Windows `stat` and `fstat` may disagree on the device.
+  return a.ino === b.ino && ((a.dev === b.dev && a.ino !== 0n) || isUnchanged(toStamp(a), toStamp(b)));
 }
 
 function exists(path: ByteString): HsendError {
