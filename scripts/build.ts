@@ -1,7 +1,8 @@
-// Builds dist/: the library as ES modules with declarations, and each command as one file.
+// Builds dist/: the library as ES modules with declarations, each command as one file, and the man pages and completions.
 import { execFileSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
-import { bundle, COMMANDS, licencesOf } from './bundle.js';
+import { bundle, COMMANDS, licencesOf, VERSION } from './bundle.js';
+import { writeShare } from './share/index.js';
 
 const CURVE = '@noble/curves/ed25519.js';
 
@@ -24,3 +25,4 @@ const curve = await bundle({
   outfile: 'dist/cli/curve.cjs',
 });
 writeFileSync('dist/cli/LICENSES.txt', licencesOf([...commands, ...curve]));
+writeShare('dist/share', VERSION);

@@ -2,7 +2,6 @@ import { basename } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { isatty } from 'node:tty';
-import { Option } from 'commander';
 import { dump } from '../archive/dump.js';
 import { Explainer, type Explanation, explain } from '../archive/explain.js';
 import { CHUNK_SIZE } from '../archive/format.js';
@@ -14,40 +13,15 @@ import { orAbort } from '../common/waiting.js';
 import { devicePath, ON_WINDOWS, spellOutDrive } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
 import { BLOCK_SIZE } from '../huffman/index.js';
-import { newCommand, parseNumber, runCommand } from './command.js';
+import { runCommand } from './command.js';
 import { toDot, toText } from './explanation.js';
 import { hasRatio, showRatio, showSize } from './format.js';
+import { type ConvertFlags, type ExplainFlags, huffCommand } from './huff-flags.js';
 import { type Input, openInput } from './input.js';
 import { writeOutput } from './output.js';
 import { Screen } from './screen.js';
 
 const SUFFIX = '.huff';
-const EXAMPLES = `
-Examples:
-  huff compress notes.txt                  makes notes.txt.huff
-  tar c src | huff compress > src.tar.huff
-  huff decompress notes.txt.huff -o copy.txt
-  huff explain --text AAAAABBBBCCCDDE --steps
-  huff explain notes.txt --dot | dot -Tsvg > tree.svg
-  huff dump notes.txt.huff
-
-Exit codes: 0 done, 1 bug, 2 usage or unreadable input, 5 damaged or foreign
-data, 6 the output was not written, 130 or 143 a signal.`;
-
-interface ConvertFlags {
-  output?: string;
-  stdout?: boolean;
-  force?: boolean;
-  quiet?: boolean;
-}
-
-interface ExplainFlags {
-  text?: string;
-  block?: number;
-  steps?: boolean;
-  json?: boolean;
-  dot?: boolean;
-}
 
 const screen = new Screen('huff');
 
@@ -188,40 +162,11 @@ function showFrames(file: string, signal: AbortSignal): Promise<void> {
 }
 
 async function main(signal: AbortSignal): Promise<void> {
-  const program = newCommand('huff', "Compress with hsend's Huffman codec, and see how it works.", EXAMPLES);
-  for (const compressing of [true, false]) {
-    program
-      .command(compressing ? 'compress' : 'decompress')
-      .description(
-        compressing ? 'file -> file.huff; the input is kept' : 'file.huff -> file, verified; the input is kept',
-      )
-      .argument('[file]', 'with none, or "-", standard input goes to standard output')
-      .option('-o, --output <file>', 'where to write; "-" is standard output')
-      .addOption(new Option('-c, --stdout', 'write to standard output').conflicts('output'))
-      .option('-f, --force', 'replace an output file that exists')
-      .option('-q, --quiet', 'print errors only')
-      .action((file, flags) => convert(compressing, file, flags, signal));
-  }
-  program
-    .command('explain')
-    .description('show the counts, tree, codes and bits of some input')
-    .argument('[file]', 'a file, or "-" for standard input')
-    .option('--text <string>', 'explain this string')
-    .addOption(
-      new Option('--block <n>', "explain only the file's nth block of 128 KiB")
-        .argParser(parseNumber)
-        .conflicts('text'),
-    )
-    .option('--steps', 'show each merge that builds the tree')
-    .option('--json', 'print the data as JSON')
-    .addOption(new Option('--dot', 'print the tree for Graphviz').conflicts('json'))
-    .action((file, flags) => showExplanation(file, flags, signal));
-  program
-    .command('dump')
-    .description('list the frames of a .huff file or a captured transfer')
-    .argument('<file>', 'a file, or "-" for standard input')
-    .action((file) => showFrames(file, signal));
-  await program.parseAsync();
+  await huffCommand({
+    convert: (compressing, file, flags) => convert(compressing, file, flags, signal),
+    explain: (file, flags) => showExplanation(file, flags, signal),
+    dump: (file) => showFrames(file, signal),
+  }).parseAsync();
 }
 
 void runCommand('huff', main, ({ code, message }) => {
