@@ -12,9 +12,11 @@ const WILDCARD = /[*?]/;
 export function exactArguments(decoded: string[]): string[] {
   if (!decoded.some((text) => text.includes('\ufffd'))) return decoded;
   const all = attempt(() => readFileSync('/proc/self/cmdline', 'latin1'))?.split('\0') ?? [];
-  // Node's own options come first, and a NUL comes last.
-  const given = all.slice(-decoded.length - 1, -1);
-  return decoded.map((text, index) => (toText(given[index] ?? '') === text ? toExactText(given[index]) : text));
+  return decoded.map((text, index) => {
+    // Counted from the closing NUL: Node's own options may come first, and in the single executable no script does.
+    const given = all.at(index - decoded.length - 1) ?? '';
+    return toText(given) === text ? toExactText(given) : text;
+  });
 }
 
 /** Expands `*` and `?`, which the shells of Windows leave to each program. What matches nothing stays as it is. */
