@@ -10,6 +10,7 @@ const EXIT_CODES = {
   CONNECTION_LOST: 3,
   TIMEOUT: 3,
   BUSY: 3,
+  REMOTE_FAILED: 3,
 
   SECRET_REQUIRED: 4,
   SECRET_UNEXPECTED: 4,
@@ -17,6 +18,7 @@ const EXIT_CODES = {
   TOO_MANY_GUESSES: 4,
   ADDRESS_REFUSED: 4,
   VERSION_MISMATCH: 4,
+  SAME_ROLE: 4,
   REFUSED: 4,
 
   FOREIGN_DATA: 5,
@@ -65,4 +67,8 @@ export function toHsendError(error: unknown): HsendError {
   if (error instanceof HsendError) return error;
   const reason = error instanceof Error ? error.message : String(error);
   return new HsendError('INTERNAL', `internal error: ${reason}`, { cause: error });
+}
+
+export function withNote(error: HsendError, note: string): HsendError {
+  return new HsendError(error.code, `${error.message}; ${note}`, { cause: error });
 }

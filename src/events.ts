@@ -4,14 +4,14 @@ import type { ChunkCodec } from './wire/content.js';
 import type { EntryKind } from './wire/offers.js';
 
 interface FromPeer {
-  /** On a receiver, the sender's address and port, which tell concurrent transfers apart. */
+  /** On an end that listens, the peer's address and port, which tell concurrent transfers apart. */
   peer?: string;
 }
 
 export interface ListeningEvent {
   event: 'listening';
   port: number;
-  /** Where senders can reach this receiver, the likeliest first. */
+  /** Where this end can be reached, the likeliest first. */
   addresses: string[];
   /** Where files go, unless they go to a stream or a callback. */
   dir?: string;
@@ -79,6 +79,12 @@ export interface RetryEvent {
   message: string;
 }
 
+/** A line that ssh, or the shell behind it, wrote for people. */
+export interface RemoteEvent {
+  event: 'remote';
+  message: string;
+}
+
 export interface ErrorEvent extends FromPeer {
   event: 'error';
   code: ErrorCode;
@@ -110,6 +116,14 @@ export interface DoneEvent extends TransferResult, FromPeer {
 }
 
 export type HsendEvent =
-  ListeningEvent | ProgressEvent | FileEvent | LinkEvent | OfferEvent | RetryEvent | ErrorEvent | DoneEvent;
+  | ListeningEvent
+  | ProgressEvent
+  | FileEvent
+  | LinkEvent
+  | OfferEvent
+  | RetryEvent
+  | RemoteEvent
+  | ErrorEvent
+  | DoneEvent;
 
 export type EventListener = (event: HsendEvent) => void;

@@ -1,5 +1,7 @@
 export { type ListenOptions, listen, type Receiver, type ReceiverEvents } from './api/listen.js';
+export { type ReceiveOptions, receive } from './api/receive.js';
 export { type SendOptions, send } from './api/send.js';
+export { type Share, type ShareOptions, share } from './api/share.js';
 export { compress, decompress } from './archive/buffers.js';
 export { type ExplainedSymbol, type Explanation, explain } from './archive/explain.js';
 export type { DecompressOptions } from './archive/format.js';

@@ -90,6 +90,12 @@ export class TransferStats {
     this.#openBytes = this.#openTotal = this.#openPipes = this.#result.folders = 0;
   }
 
+  /** Everything will be offered again, and must not count twice. */
+  startOver(): void {
+    Object.assign(this.#result, emptyResult(), { codecs: this.#result.codecs });
+    this.#failures.length = this.#settledBytes = 0;
+  }
+
   offered({ offer }: Tracked): void {
     if (offer.kind !== 'file') return;
     if (offer.size === undefined) this.#openPipes++;

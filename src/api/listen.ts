@@ -1,8 +1,10 @@
 import { checkObject, checkTypes } from '../common/option-checks.js';
 import { type ListenerOptions, toListenerSettings } from '../connect/connect-options.js';
 import { type Listener, type ListenerEvents, startListener } from '../connect/listener.js';
-import type { ReceiverOptions } from '../receive/receive-options.js';
+import { FAR_RECEIVER_OPTIONS, type FarReceiverOptions, type ReceiverOptions } from '../receive/receive-options.js';
 import { ReceiverRole } from '../receive/receiver-role.js';
+import type { Request } from '../wire/request.js';
+import { requestedOptions, requestedPath } from './far-end.js';
 
 export interface ListenOptions extends ReceiverOptions, ListenerOptions {
   /** Close after one transfer. `pair` and `stdout` imply it. */
@@ -21,4 +23,10 @@ export async function listen(options: ListenOptions = {}): Promise<Receiver> {
   const role = new ReceiverRole(options, settings.password !== undefined);
   const until = once || pair || stdout ? 'first connection' : 'closed';
   return startListener(role, { ...settings, until, dir: role.dir, signal, onEvent });
+}
+
+/** The receiver that a sender has started over ssh, and so as a user whom ssh has let in. */
+export async function farReceiver(request: Request): Promise<ReceiverRole> {
+  const options = requestedOptions<FarReceiverOptions>(request, FAR_RECEIVER_OPTIONS);
+  return new ReceiverRole({ ...options, dir: requestedPath(request) }, true);
 }

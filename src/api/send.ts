@@ -1,14 +1,18 @@
 import { checkObject, checkTypes } from '../common/option-checks.js';
 import { type DialOptions, toDialSettings } from '../connect/connect-options.js';
 import { Dialler } from '../connect/dialler.js';
+import { routeTo } from '../connect/route.js';
 import type { TransferResult } from '../events.js';
+import { FAR_RECEIVER_OPTIONS, type FarReceiverOptions, toReceiverSettings } from '../receive/receive-options.js';
 import type { SenderOptions } from '../send/send-options.js';
 import { SenderRole } from '../send/sender-role.js';
+import { pickOptions } from './far-end.js';
 import { reported } from './reported.js';
 
-export interface SendOptions extends SenderOptions, DialOptions {
-  /** A name or an address, with or without a port: `example.org`, `10.0.0.2:9000`, `::1`, `[::1]:9000`. */
-  host: string;
+/** The receiver's options apply over ssh only, where this end starts it. */
+export interface SendOptions extends SenderOptions, DialOptions, FarReceiverOptions {
+  /** A receiver, as `example.org`, `10.0.0.2:9000`, `::1` or `[::1]:9000`, or for ssh `[user@]host:folder`. */
+  host: string | Uint8Array;
   /** Report an `offer` event for each entry, and connect to nothing. */
   dryRun?: boolean;
 }
@@ -25,9 +29,18 @@ export async function send(options: SendOptions): Promise<TransferResult> {
       checkTypes(options, { dryRun: 'boolean' });
       const settings = toDialSettings(options.host, options);
       await role.open();
-      await (options.dryRun ? role.list(stats, signal) : new Dialler(role, settings, stats, signal).run());
+      if (options.dryRun) return await role.list(stats, signal);
+      const route = await routeTo(settings, 'receiver', () => farOptions(options), stats);
+      await new Dialler(role, route, settings, stats, signal).run();
     } finally {
       role.close();
     }
   });
+}
+
+/** Checked here, so that a mistake costs no login. */
+function farOptions(options: SendOptions): Record<string, unknown> {
+  const picked = pickOptions(options, FAR_RECEIVER_OPTIONS);
+  toReceiverSettings(picked, true);
+  return picked;
 }

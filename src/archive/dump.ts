@@ -88,6 +88,7 @@ class Describer {
   async describe({ type, payload }: Frame): Promise<string[]> {
     switch (type) {
       case FrameType.HELLO:
+      case FrameType.FETCH:
       case FrameType.WELCOME: {
         const { capabilities, timeout, auth } = decodeGreeting(payload);
         const secret = ['no secret', 'a secret', 'a pairing code'][auth] ?? `auth ${auth}`;

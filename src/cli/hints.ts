@@ -8,14 +8,12 @@ import { attempt } from '../common/system.js';
 const HINTS: Record<string, [RegExp, string][]> = {
   hsend: [
     [/option '(-[avzP]*[ra][avzrP]*|--recursive)'/, 'folders, compression and resuming need no flag'],
-    [/option '--(pair|code|secret|password)['=]/, 'put the secret or pairing code in HSEND_SECRET or --secret-file'],
-    [/option '--(on-conflict|dir|once|stdout|fsync)['=]/, 'that is an option of hrecv'],
-    [/argument 'path'/, 'give the host, and then files, folders or "-" for standard input'],
+    [/option '--(code|secret|password)['=]/, 'put the secret or pairing code in HSEND_SECRET or --secret-file'],
+    [/option '--(dir|once|stdout)['=]/, 'that is an option of hrecv'],
   ],
   hrecv: [
-    [/option '(-p|--port)['=]/, 'give the port alone, as in hrecv 9000'],
     [/option '--(secret|password)['=]/, 'put the secret in HSEND_SECRET or --secret-file'],
-    [/invalid for argument 'port'/, 'a folder goes after --dir'],
+    [/invalid for argument 'port'/, 'a folder goes after --dir, and a host after --from'],
   ],
 };
 

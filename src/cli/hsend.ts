@@ -1,33 +1,66 @@
 import { isatty } from 'node:tty';
 import { type SendOptions, send } from '../api/send.js';
+import { farSender, share } from '../api/share.js';
+import { usage } from '../common/option-checks.js';
+import { toTarget } from '../connect/target.js';
+import type { HsendEvent } from '../events.js';
+import type { Source } from '../send/sources.js';
+import { announce, type ListeningFlags } from './announcement.js';
 import { runCommand } from './command.js';
+import { runFarEnd } from './far-end.js';
 import { checkOrder } from './hints.js';
 import { hsendCommand } from './hsend-flags.js';
 import { isStandardInput, toSources } from './paths.js';
-import { secretPrompt } from './prompt.js';
 import { Reporter } from './reporter.js';
-import type { SharedFlags } from './shared-flags.js';
+import { secretOptions } from './secret-options.js';
+import { diallingFlags, listeningFlags, receiverFlags, refuseFlags, type SharedFlags } from './shared-flags.js';
+
+type Flags = SharedFlags & ListeningFlags & Partial<SendOptions> & { listen?: boolean; pair?: boolean };
 
 const reporter = new Reporter('hsend', 'Sent');
 
+function sourcesOf(paths: string[], { followLinks }: Flags): Source[] {
+  if (paths.length === 0)
+    throw usage(`missing required argument 'path'; give files, folders or "-" for standard input`);
+  const sources = toSources(paths, followLinks);
+  if (paths.some(isStandardInput) && isatty(0)) reporter.say('Reading from the terminal; end with Ctrl-D.');
+  return sources;
+}
+
+async function connectAndSend([host, ...paths]: string[], flags: Flags, signal: AbortSignal): Promise<void> {
+  if (host === undefined) throw usage("missing required argument 'host'; see hsend --help");
+  if (flags.pair)
+    throw usage("only an end that listens takes '--pair'; put the secret or pairing code in HSEND_SECRET");
+  refuseFlags(flags, listeningFlags(), 'goes with --listen');
+  if (paths.length > 0) checkOrder(host, paths);
+  const sources = sourcesOf(paths, flags);
+  const overSsh = toTarget(host).path !== undefined;
+  if (!overSsh) refuseFlags(flags, receiverFlags(), 'is an option of hrecv; hsend takes it only over ssh');
+  const secret = await secretOptions(flags.secretFile, overSsh, paths.some(isStandardInput), signal);
+  await send({ ...flags, ...secret, host, sources, signal, onEvent: reporter.event });
+}
+
+async function listenAndSend(paths: string[], flags: Flags, signal: AbortSignal): Promise<void> {
+  refuseFlags(flags, diallingFlags(), 'is for the end that connects, which is hrecv --from here');
+  refuseFlags(flags, receiverFlags(), 'is an option of hrecv');
+  const options = { ...flags, sources: sourcesOf(paths, flags), signal };
+  if (flags.dryRun)
+    return void (await send({ ...options, host: 'localhost', port: undefined, onEvent: reporter.event }));
+  const secret = await secretOptions(flags.secretFile, flags.pair ?? false, paths.some(isStandardInput), signal);
+  const onEvent = (event: HsendEvent): void => {
+    reporter.event(event);
+    if (event.event === 'listening') announce(reporter, 'sender', event, flags);
+  };
+  const error = await (await share({ ...options, ...secret, bind: flags.bind ?? 'any', onEvent })).closed;
+  if (error) throw error;
+}
+
 async function main(signal: AbortSignal): Promise<void> {
   const command = hsendCommand().parse();
-  const flags = command.opts<SharedFlags & Partial<SendOptions> & { name?: string }>();
-  const [host, paths] = command.processedArgs as [string, string[]];
+  const flags = command.opts<Flags>();
+  if (flags.stdio) return runFarEnd('sender', farSender, signal);
   reporter.configure(flags);
-  checkOrder(host, paths);
-  const sources = toSources(paths, flags.followLinks);
-  const readsInput = paths.some(isStandardInput);
-  if (readsInput && isatty(0)) reporter.say('Reading from the terminal; end with Ctrl-D.');
-  await send({
-    ...flags,
-    host,
-    sources,
-    secret: flags.secretFile === undefined ? process.env.HSEND_SECRET : undefined,
-    askSecret: secretPrompt(readsInput, signal),
-    signal,
-    onEvent: reporter.event,
-  });
+  await (flags.listen ? listenAndSend : connectAndSend)(command.args, flags, signal);
 }
 
 void runCommand('hsend', main, (error) => reporter.failed(error));

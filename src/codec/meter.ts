@@ -36,7 +36,7 @@ export interface Outlook {
 
 /** Estimates the speed and backlog of the link and of the receiver, from the receiver's acknowledgements. */
 export class LinkMeter {
-  readonly #roundTrip: number;
+  readonly #roundTrip: () => number;
   readonly #unacked: { end: number; at: number; work: number }[] = [];
   #unackedWork = 0;
   #start = Number.POSITIVE_INFINITY;
@@ -48,7 +48,7 @@ export class LinkMeter {
   #work = FIRST_WORK_MS;
   #busyShare = 0;
 
-  constructor(roundTrip: number, firstRate: number = FIRST_RATE) {
+  constructor(roundTrip: () => number, firstRate: number = FIRST_RATE) {
     this.#roundTrip = roundTrip;
     this.#bytes = Math.min(firstRate, FIRST_RATE) * FIRST_WEIGHT_MS;
   }
@@ -89,7 +89,7 @@ export class LinkMeter {
   outlook(queued: Load, now: number): Outlook {
     const rate = this.#rate(now);
     const unacked = (this.#unacked.at(-1)?.end ?? this.#last.end) - this.#last.end;
-    const onLink = unacked > 0 ? Math.max(0, unacked / rate - this.#onLink(now) - this.#roundTrip) : 0;
+    const onLink = unacked > 0 ? Math.max(0, unacked / rate - this.#onLink(now) - this.#roundTrip()) : 0;
     const maxPace = FIRST_MAX_PACE + Math.max(0, now - this.#start) / WARM_UP_MS;
     return {
       rate,
@@ -110,6 +110,6 @@ export class LinkMeter {
 
   /** How long the oldest unacknowledged frame has had the link to itself. */
   #onLink(now: number): number {
-    return Math.max(0, now - Math.max(this.#last.at, this.#unacked[0].at + this.#roundTrip));
+    return Math.max(0, now - Math.max(this.#last.at, this.#unacked[0].at + this.#roundTrip()));
   }
 }

@@ -66,14 +66,35 @@ export function guesserOf(address: string): string {
 /** Where a server bound to `bound` can be reached, the likeliest for another machine first. */
 export function reachableAt(bound: string): string[] {
   if (bound !== '::' && bound !== '0.0.0.0') return [bound];
-  const rank = ({ internal, family, address }: NetworkInterfaceInfo): number =>
-    (internal ? 4 : 0) + (family === 'IPv6' ? 2 : 0) + (/^(172\.17|169\.254)\./.test(address) ? 1 : 0);
-  const found = interfaces()
-    .filter(({ family, scopeid }) => (bound === '::' || family === 'IPv4') && !scopeid)
-    .sort((a, b) => rank(a) - rank(b));
-  return found.length > 0 ? found.map(({ address }) => address) : ['localhost'];
+  const rank = ({ internal, family, address, scopeid }: NetworkInterfaceInfo): number =>
+    (internal ? 8 : 0) +
+    (scopeid ? 4 : 0) +
+    (family === 'IPv6' ? 2 : 0) +
+    (/^(172\.17|169\.254)\./.test(address) ? 1 : 0);
+  const all = interfaces().filter(({ family }) => bound === '::' || family === 'IPv4');
+  // An address with a zone is awkward, so it is given only where another machine has no other way in.
+  const needsZone = all.every(({ internal, scopeid }) => internal || scopeid);
+  const found = all.filter(({ scopeid }) => needsZone || !scopeid).sort((a, b) => rank(a) - rank(b));
+  return found.length > 0 ? found.map(({ address, zone }) => (zone ? `${address}%${zone}` : address)) : ['localhost'];
 }
 
-function interfaces(): NetworkInterfaceInfo[] {
-  return Object.values(attempt(networkInterfaces) ?? {}).flatMap((list) => list ?? []);
+/** A link-local IPv6 address means something only on one link, which its zone names on this machine. */
+export function withZone(host: string): string {
+  const [, address, zone] = /^(fe[89ab][\da-f]:[^%]*)(?:%(.*))?$/i.exec(host) ?? [];
+  if (address === undefined) return host;
+  const zones = [...new Set(interfaces().flatMap((each) => each.zone ?? []))];
+  if (zone && (zones.includes(zone) || zones.length === 0)) return host;
+  const numbered = interfaces().find(({ scopeid }) => scopeid && String(scopeid) === zone);
+  // A listener can print only its own name for the link. Where this machine has just one, that is it.
+  if (zone && (numbered || zones.length === 1)) return `${address}%${numbered?.zone ?? zones[0]}`;
+  const choices = (zones.length > 0 ? zones : ['eth0']).map((each) => `${address}%${each}`).join(' or ');
+  throw usage(`${address} is link-local, so it needs a zone, this machine's interface on that link: ${choices}`);
+}
+
+function interfaces(): (NetworkInterfaceInfo & { zone?: string })[] {
+  return Object.entries(attempt(networkInterfaces) ?? {}).flatMap(([name, list = []]) =>
+    list.map((each) =>
+      each.scopeid ? { ...each, zone: process.platform === 'win32' ? `${each.scopeid}` : name } : each,
+    ),
+  );
 }

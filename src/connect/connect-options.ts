@@ -1,9 +1,11 @@
 // The options of the end that connects and of the end that listens, whichever of them has the files.
+
+import type { ByteString } from '../common/byte-strings.js';
 import { checkInteger, checkTypes, DEFAULT_PORT, toMilliseconds, toTimeout, usage } from '../common/option-checks.js';
 import type { EventListener } from '../events.js';
 import { foldPairingCode, newPairingCode, passwordFrom, type Secret, toPassword } from '../secure/secret.js';
 import { type AddressFilter, toAddressFilter } from './addresses.js';
-import { splitHost } from './target.js';
+import { toTarget } from './target.js';
 
 const DEFAULT_RETRIES = 3;
 const DEFAULT_MAX_CONNECTIONS = 256;
@@ -29,6 +31,12 @@ export interface DialOptions extends CommonOptions {
   retries?: number;
   /** Called once if the other end wants a secret and none was given. */
   askSecret?: () => Promise<Secret>;
+  /** Called if what `askSecret` gave is wrong, at most twice. */
+  askAgain?: () => Promise<Secret>;
+  /** In place of `ssh`, split into words at spaces outside quotes. */
+  sshCommand?: string;
+  /** How to start the other end over ssh, where it is not on that PATH. */
+  remoteCommand?: string;
 }
 
 export interface ListenerOptions extends CommonOptions {
@@ -53,6 +61,16 @@ export interface DialSettings {
   timeout: number;
   password: Buffer | undefined;
   askSecret: DialOptions['askSecret'];
+  askAgain: DialOptions['askAgain'];
+  /** If the other end is to be started, and not connected to. */
+  ssh: SshSettings | undefined;
+}
+
+export interface SshSettings {
+  path: ByteString;
+  command: string;
+  remoteCommand: string | undefined;
+  port: number | undefined;
 }
 
 export interface ListenerSettings {
@@ -65,9 +83,17 @@ export interface ListenerSettings {
   password: Buffer | undefined;
 }
 
-export function toDialSettings(address: string, options: DialOptions): DialSettings {
-  checkTypes(options, { secretFile: 'string', askSecret: 'function', onEvent: 'function' });
-  const { host, port = options.port ?? DEFAULT_PORT } = splitHost(address);
+export function toDialSettings(address: string | Uint8Array, options: DialOptions): DialSettings {
+  checkTypes(options, { secretFile: 'string', askSecret: 'function', askAgain: 'function', onEvent: 'function' });
+  checkTypes(options, { sshCommand: 'string', remoteCommand: 'string' });
+  const { host, path, port = options.port ?? DEFAULT_PORT } = toTarget(address);
+  const { sshCommand, remoteCommand, secret, secretFile } = options;
+  if (path === undefined && (sshCommand ?? remoteCommand) !== undefined) {
+    throw usage(`ssh is used only with a path after the colon, or none, as in ${host}:`);
+  }
+  if (path !== undefined && (secret ?? secretFile) !== undefined) {
+    throw usage('ssh does the encrypting and asks who you are, so a secret has no use with it');
+  }
   return {
     host,
     port: checkInteger('port', port, 1, 65535),
@@ -76,6 +102,8 @@ export function toDialSettings(address: string, options: DialOptions): DialSetti
     timeout: toTimeout(options.timeout),
     password: passwordFrom(options),
     askSecret: options.askSecret,
+    askAgain: options.askAgain,
+    ssh: path === undefined ? path : { path, command: sshCommand ?? 'ssh', remoteCommand, port: options.port },
   };
 }
 

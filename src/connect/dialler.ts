@@ -1,21 +1,21 @@
 // The end that connects: it waits for the other end, asks for a secret, and comes back after a cut.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { showAddress } from '../common/option-checks.js';
 import { orAbort } from '../common/waiting.js';
-import { type ErrorCode, HsendError, toHsendError } from '../errors.js';
+import { type ErrorCode, HsendError, toHsendError, withNote } from '../errors.js';
+import { explainMismatch } from '../secure/mismatch.js';
 import { type Secret, toPassword } from '../secure/secret.js';
 import type { TransferStats } from '../transfer-stats.js';
-import { Channel } from '../wire/channel.js';
 import { commandOf, otherSide, type Transfer } from '../wire/connection.js';
 import type { DialSettings } from './connect-options.js';
 import { openHandshake } from './handshake.js';
 import type { Role } from './role.js';
-import { openSocket } from './socket.js';
+import type { Route } from './route.js';
 
 const NETWORK_FAILURE = 3;
 /** What a listener that is not up yet looks like. A port forwarder accepts and then hangs up. */
 const NOT_UP: ErrorCode[] = ['CONNECT_FAILED', 'CONNECTION_LOST', 'BUSY'];
-const POLL_MS = 100;
+/** A pairing code allows three guesses. */
+const MAX_ASKS = 3;
 const MIN_CONNECT_MS = 3000;
 const FIRST_BACKOFF_MS = 500;
 const MAX_BACKOFF_MS = 30_000;
@@ -24,15 +24,17 @@ const MAX_BACKOFF_MS = 30_000;
 export class Dialler {
   readonly #role: Role;
   readonly #transfer: Transfer;
+  readonly #route: Route;
   readonly #settings: DialSettings;
   readonly #stats: TransferStats;
   readonly #signal: AbortSignal;
   /** What ended the last connection that got past its handshake. */
   #interruption: HsendError | undefined;
 
-  constructor(role: Role, settings: DialSettings, stats: TransferStats, signal: AbortSignal) {
+  constructor(role: Role, route: Route, settings: DialSettings, stats: TransferStats, signal: AbortSignal) {
     this.#role = role;
     this.#transfer = role.newTransfer(stats);
+    this.#route = route;
     this.#settings = settings;
     this.#stats = stats;
     this.#signal = signal;
@@ -40,11 +42,7 @@ export class Dialler {
 
   async run(): Promise<void> {
     const settings = this.#settings;
-    let error = await this.#whenUp();
-    if (error?.code === 'SECRET_REQUIRED' && settings.askSecret && !settings.password && !this.#interruption) {
-      settings.password = toPassword(await orAbort(ask(settings.askSecret), this.#signal));
-      error = await this.#whenUp();
-    }
+    let error = await this.#withSecret();
     for (let attempt = 1; error; attempt++) {
       const first = this.#interruption;
       if (!first || error.exitCode !== NETWORK_FAILURE) throw error;
@@ -63,6 +61,19 @@ export class Dialler {
     }
   }
 
+  /** The first try, and more while a person is typing the secret. */
+  async #withSecret(): Promise<HsendError | undefined> {
+    const settings = this.#settings;
+    let error = await this.#whenUp();
+    let asker = error?.code === 'SECRET_REQUIRED' && !settings.password ? settings.askSecret : undefined;
+    for (let asks = 0; asker && asks < MAX_ASKS && !this.#interruption; asks++) {
+      settings.password = toPassword(await orAbort(ask(asker), this.#signal));
+      error = await this.#whenUp();
+      asker = error?.code === 'SECRET_MISMATCH' ? settings.askAgain : undefined;
+    }
+    return error && explainMismatch(error, settings.password);
+  }
+
   /** One try at the transfer, as soon as the other end is up. */
   async #whenUp(): Promise<HsendError | undefined> {
     const { wait, timeout } = this.#settings;
@@ -73,7 +84,7 @@ export class Dialler {
       const error = await this.#connect(patience).then(() => undefined, toHsendError);
       const left = deadline - performance.now();
       if (!error || this.#interruption !== before || !NOT_UP.includes(error.code) || left <= 0) return error;
-      await this.#sleep(Math.min(left, POLL_MS));
+      await this.#sleep(Math.min(left, this.#route.pause));
     }
   }
 
@@ -81,8 +92,7 @@ export class Dialler {
     const signal = this.#signal;
     const settings = this.#settings;
     signal.throwIfAborted();
-    const socket = await openSocket(settings, patience, signal);
-    const channel = new Channel(socket, otherSide(this.#role.side), showAddress(settings.host, settings.port));
+    const channel = await this.#route.open(patience, signal);
     if (!this.#interruption) this.#stats.restartClock();
     const abort = (): void => channel.fail(signal.reason);
     signal.addEventListener('abort', abort);
@@ -92,7 +102,8 @@ export class Dialler {
       const connection = await openHandshake(channel, this.#role, settings);
       started = true;
       await this.#transfer.run(connection);
-      await channel.destroy();
+      // A receiver has the last word, which must not be cut off.
+      await (this.#role.side === 'receiver' ? channel.close() : channel.destroy());
     } catch (thrown) {
       const error = toHsendError(thrown);
       if (started && error.code !== 'BUSY') this.#interruption = error;
@@ -116,8 +127,4 @@ async function ask(askSecret: () => Promise<Secret>): Promise<Secret> {
     if (cause instanceof HsendError) throw cause;
     throw new HsendError('SECRET_REQUIRED', 'the other end needs a secret, and askSecret gave none', { cause });
   }
-}
-
-function withNote(error: HsendError, note: string): HsendError {
-  return new HsendError(error.code, `${error.message}; ${note}`, { cause: error });
 }

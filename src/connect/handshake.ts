@@ -3,7 +3,9 @@ import { HsendError } from '../errors.js';
 import { foldPairingCode, newNonce } from '../secure/secret.js';
 import type { Channel } from '../wire/channel.js';
 import { type Connection, commandOf, otherSide, type Party } from '../wire/connection.js';
-import { encodeFrame, FrameType } from '../wire/frames.js';
+import { encodeCount } from '../wire/control.js';
+import { violation } from '../wire/fields.js';
+import { encodeFrame, FrameType, frameName } from '../wire/frames.js';
 import {
   Auth,
   checkAuth,
@@ -11,6 +13,7 @@ import {
   decodeGreeting,
   encodeGreeting,
   encodePreamble,
+  sameRole,
   VERSION,
 } from '../wire/greeting.js';
 
@@ -30,24 +33,29 @@ export interface Checks {
   guess(): Promise<void>;
 }
 
+const NO_CHECKS: Checks = { room: () => undefined, guess: async () => undefined };
+const OPENING_FRAMES = { sender: FrameType.HELLO, receiver: FrameType.FETCH };
+
 export async function openHandshake(channel: Channel, party: Party, terms: Terms): Promise<Connection> {
   const { password, timeout } = terms;
   channel.setDeadline(timeout);
   const ours = greet(party, terms);
   const start = performance.now();
-  channel.write([encodePreamble(), ...encodeFrame(FrameType.HELLO, ours.payload)]);
+  channel.write([encodePreamble(), ...encodeFrame(OPENING_FRAMES[party.side], ours.payload)]);
   const version = await readAnswer(channel, party);
   channel.roundTrip = performance.now() - start;
-  const payload = await channel.expect(FrameType.WELCOME);
+  const payload = await readWelcome(channel, party);
   const theirs = { ...decodeGreeting(payload), version, payload };
   checkVersions(version, theirs.minVersion);
-  checkAuth(ours.auth, theirs.auth);
+  checkAuth(party.side, ours.auth, theirs.auth);
   if (password) {
-    const { secureSender } = await import('../secure/handshake.js');
+    const { secureDialler } = await import('../secure/handshake.js');
     const folded = theirs.auth === Auth.PAIRING_CODE ? foldPairingCode(password) : password;
-    await secureSender(channel, { password: folded, sender: ours, receiver: theirs });
+    await secureDialler(channel, { password: folded, diallerSide: party.side, dialler: ours, listener: theirs });
   }
   channel.establish(timeout, theirs.timeout);
+  // A sender that listens has had no round trip to measure, and its choice of codec needs one.
+  if (party.side === 'receiver') channel.send(FrameType.ROUND_TRIP, encodeCount(Math.round(1000 * channel.roundTrip)));
   return { channel, capabilities: theirs.capabilities };
 }
 
@@ -57,19 +65,25 @@ export async function answerHandshake(
   version: number,
   party: Party,
   terms: Terms,
-  checks: Checks,
+  checks: Checks = NO_CHECKS,
 ): Promise<Connection> {
   const { password, timeout } = terms;
-  const payload = await channel.expect(FrameType.HELLO);
+  const diallerSide = otherSide(party.side);
+  const opening = await channel.next();
+  if (opening.type === OPENING_FRAMES[party.side]) throw sameRole(party.side);
+  if (opening.type !== OPENING_FRAMES[diallerSide]) {
+    throw violation(`${channel.peer} sent ${frameName(opening.type)} in place of a greeting`);
+  }
+  const payload = Buffer.from(opening.payload);
   const theirs = { ...decodeGreeting(payload), version, payload };
   const ours = greet(party, terms);
   checkVersions(version, theirs.minVersion);
-  checkAuth(theirs.auth, ours.auth);
+  checkAuth(diallerSide, theirs.auth, ours.auth);
   checks.room();
   channel.send(FrameType.WELCOME, ours.payload);
   if (password) {
-    const { secureReceiver } = await import('../secure/handshake.js');
-    await secureReceiver(channel, { password, sender: theirs, receiver: ours }, checks.guess);
+    const { secureListener } = await import('../secure/handshake.js');
+    await secureListener(channel, { password, diallerSide, dialler: theirs, listener: ours }, checks.guess);
   }
   channel.establish(timeout, theirs.timeout);
   return { channel, capabilities: theirs.capabilities };
@@ -83,6 +97,15 @@ function greet(
   const nonce = password ? newNonce() : Buffer.alloc(0);
   const payload = encodeGreeting({ minVersion: VERSION, capabilities, timeout, auth, nonce });
   return { version: VERSION, payload, auth, nonce };
+}
+
+async function readWelcome(channel: Channel, { side }: Party): Promise<Buffer> {
+  try {
+    return await channel.expect(FrameType.WELCOME);
+  } catch (error) {
+    // What a receiver says that is too old to know FETCH.
+    throw error instanceof HsendError && error.message.endsWith('0x05 in place of HELLO') ? sameRole(side) : error;
+  }
 }
 
 /** Many servers meet a foreign greeting with silence, or by hanging up. */

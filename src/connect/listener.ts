@@ -4,12 +4,12 @@ import type { AddressInfo, Server, Socket } from 'node:net';
 import { aborted, showAddress } from '../common/option-checks.js';
 import { systemReason } from '../common/system.js';
 import { onAbort } from '../common/waiting.js';
-import { HsendError, toHsendError } from '../errors.js';
+import { HsendError, toHsendError, withNote } from '../errors.js';
 import type { HsendEvent } from '../events.js';
+import { explainMismatch } from '../secure/mismatch.js';
 import { deliver, TransferStats } from '../transfer-stats.js';
 import { Channel } from '../wire/channel.js';
 import { type Connection, otherSide } from '../wire/connection.js';
-import { isEntryFailure } from '../wire/control.js';
 import { plainAddress, reachableAt } from './addresses.js';
 import { Admission } from './admission.js';
 import { bind } from './bind.js';
@@ -25,12 +25,12 @@ const SMALL_SLAB = 256 * 1024;
 
 /** An `error` says that a transfer or a handshake failed. Unlike most emitters, this one does not throw if nobody listens. */
 export type ListenerEvents = {
-  [Event in Exclude<HsendEvent, { event: 'listening' | 'offer' | 'retry' }> as Event['event']]: [Event];
+  [Event in Exclude<HsendEvent, { event: 'listening' | 'offer' | 'retry' | 'remote' }> as Event['event']]: [Event];
 };
 
 export interface Plan extends ListenerSettings, Pick<CommonOptions, 'signal' | 'onEvent'> {
   /** When it closes by itself. */
-  until: 'closed' | 'first connection';
+  until: 'closed' | 'first connection' | 'first complete';
   /** For the `listening` event. */
   dir?: string;
 }
@@ -62,7 +62,8 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
   readonly #plan: Plan;
   readonly #admission: Admission;
   readonly #strangers = new Set<Channel>();
-  readonly #transfers = new Set<Channel>();
+  /** With a promise that resolves when each has been reported. */
+  readonly #transfers = new Map<Channel, Promise<unknown>>();
   readonly #tasks = new Set<Promise<void>>();
   #verdict: HsendError | undefined;
 
@@ -91,8 +92,7 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
         : new HsendError('ABORTED', `the ${side} was closed before any transfer`);
     }
     this.#stopListening();
-    const error = new HsendError('CONNECTION_LOST', `the ${side} was stopped before the transfer was complete`);
-    for (const channel of this.#transfers) channel.fail(error);
+    void this.#cutTransfers(`the ${side} was stopped before the transfer was complete`);
     await this.closed;
   }
 
@@ -122,6 +122,11 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
     for (const channel of this.#strangers) if (channel !== spared) this.#drop(channel);
   }
 
+  #cutTransfers(reason: string): Promise<unknown> {
+    for (const channel of this.#transfers.keys()) channel.fail(new HsendError('CONNECTION_LOST', reason));
+    return Promise.all(this.#transfers.values());
+  }
+
   #drop(stranger: Channel): void {
     this.#strangers.delete(stranger);
     void stranger.destroy();
@@ -140,12 +145,15 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
       const connection = await this.#admission.admit(channel, address, () => this.#checkRoom());
       channel.signal.throwIfAborted();
       this.#checkRoom();
-      error = await this.#transfer(connection);
+      const transfer = this.#transfer(connection);
+      this.#strangers.delete(channel);
+      this.#transfers.set(channel, transfer);
+      error = await transfer;
     } catch (thrown) {
       error = toHsendError(thrown);
-      this.#refused(channel, error);
+      this.#refused(channel, explainMismatch(error, this.#plan.password));
     }
-    await channel.close(isEntryFailure(error) ? undefined : error);
+    await channel.close(error);
     this.#strangers.delete(channel);
   }
 
@@ -169,17 +177,24 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
   /** The result is the error that ended the transfer early, if one did. */
   async #transfer(connection: Connection): Promise<HsendError | undefined> {
     const { channel } = connection;
-    const isOnlyOne = this.#plan.until === 'first connection';
-    this.#strangers.delete(channel);
-    this.#transfers.add(channel);
-    if (isOnlyOne) this.#stopListening();
+    const { until } = this.#plan;
+    if (until === 'first connection') this.#stopListening(channel);
     const stats = new TransferStats((event) => this.#report(Object.assign(event, { peer: channel.address })));
-    const transfer = this.#role.newTransfer(stats);
-    const fatal = await transfer.run(connection).then(() => undefined, toHsendError);
+    const thrown = await this.#role
+      .newTransfer(stats)
+      .run(connection)
+      .then(() => undefined, toHsendError);
     this.#transfers.delete(channel);
+    const { spent } = this.#role;
+    const fatal = thrown && spent ? withNote(thrown, spent) : thrown;
+    const isLast = until === 'first complete' && this.#server.listening && (!fatal || spent !== undefined);
+    if (isLast) {
+      this.#stopListening();
+      await this.#cutTransfers('another connection has completed the transfer');
+    }
     const { error } = stats.finish(fatal);
-    if (isOnlyOne) this.#verdict = error;
-    return fatal;
+    if (isLast || until === 'first connection') this.#verdict = error;
+    return thrown;
   }
 
   #report(event: HsendEvent): void {

@@ -5,6 +5,8 @@ import { showAddress } from '../common/option-checks.js';
 import { systemCode, systemReason } from '../common/system.js';
 import { orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
+import type { Side } from '../wire/connection.js';
+import { withZone } from './addresses.js';
 import type { DialSettings } from './connect-options.js';
 
 // Node abandons an address when it tries the next, and its default of 250 ms is less than a long round trip.
@@ -21,7 +23,7 @@ const ADVICE: Record<string, string> = {
   ETIMEDOUT: 'timed out with no answer; check the address and any firewall',
 };
 
-/** Hosts files and resolvers often give `localhost` one family only, while the receiver is on the other. */
+/** Hosts files and resolvers often give `localhost` one family only, while the listener is on the other. */
 const lookupBothFamilies: LookupFunction = (host, options, callback) => {
   if (host.toLowerCase() === 'localhost') process.nextTick(callback, null, LOOPBACK);
   else lookup(host, { ...options, hints: 0 }, callback);
@@ -29,12 +31,13 @@ const lookupBothFamilies: LookupFunction = (host, options, callback) => {
 
 export async function openSocket(
   { host, port, wait }: DialSettings,
+  peerSide: Side,
   timeout: number,
   signal: AbortSignal,
 ): Promise<Socket> {
   const family = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ATTEMPT_MS, lookup: lookupBothFamilies };
-  // Half-open, so that a receiver's last frames can be read after it has stopped reading ours.
-  const socket = connect({ host, port, allowHalfOpen: true, ...family });
+  // Half-open, so that the peer's last frames can be read after it has stopped reading ours.
+  const socket = connect({ host: withZone(host), port, allowHalfOpen: true, ...family }).pause();
   const timer = setTimeout(() => socket.destroy(Object.assign(new Error(), { code: 'ETIMEDOUT' })), timeout);
   try {
     await orAbort(new Promise((resolve, reject) => socket.once('connect', resolve).once('error', reject)), signal);
@@ -48,7 +51,9 @@ export async function openSocket(
     const cause = causes.find((each) => systemCode(each) === 'ECONNREFUSED') ?? causes[0];
     const reason = ADVICE[systemCode(cause) ?? ''] ?? systemReason(cause);
     const remedy =
-      wait > 0 ? `gave up after waiting ${wait / 1000} s` : 'check the port, start hrecv first, or use --wait';
+      wait > 0
+        ? `gave up after waiting ${wait / 1000} s`
+        : `check the port, start ${peerSide === 'sender' ? 'hsend --listen' : 'hrecv'} first, or use --wait`;
     const text = systemCode(cause) === 'ECONNREFUSED' ? `${reason}; ${remedy}` : reason;
     throw new HsendError('CONNECT_FAILED', `cannot connect to ${showAddress(host, port)}: ${text}`, { cause });
   } finally {

@@ -23,6 +23,15 @@ export interface ReceiverOptions {
   fsync?: boolean;
 }
 
+/** What a sender may tell a receiver that it starts over ssh. */
+export type FarReceiverOptions = Omit<ReceiverOptions, 'dir' | 'onFile' | 'stdout'>;
+
+export const FAR_RECEIVER_OPTIONS: Record<keyof FarReceiverOptions, true> = {
+  onConflict: true,
+  maxSize: true,
+  fsync: true,
+};
+
 /** The options, checked. */
 export interface ReceiverSettings {
   onConflict: ConflictPolicy;

@@ -2,6 +2,7 @@
 import { HsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Connection, Transfer } from '../wire/connection.js';
+import type { AskedFor } from './asked-for.js';
 import { Destination } from './disk/destination.js';
 import { DiskStore } from './disk/disk-store.js';
 import {
@@ -22,12 +23,16 @@ export class ReceiverRole {
   readonly #options: ReceiverOptions;
   readonly #settings: ReceiverSettings;
   readonly #destination: Destination | undefined;
+  readonly #asked: AskedFor | undefined;
   readonly #sweeper: NodeJS.Timeout;
+  /** Whether bytes may have gone to `stdout`. */
+  #hasOutput = false;
   // A failed write is reported through its callback as well.
   readonly #ignoreError = (): void => undefined;
 
   /** `trusted` says that a sender must prove who it is. */
-  constructor(options: ReceiverOptions, trusted: boolean) {
+  constructor(options: ReceiverOptions, trusted: boolean, asked?: AskedFor) {
+    this.#asked = asked;
     this.#options = options;
     this.#settings = toReceiverSettings(options, trusted);
     this.capabilities = receiverCapabilities(this.#settings);
@@ -44,7 +49,14 @@ export class ReceiverRole {
   }
 
   newTransfer(stats: TransferStats): Transfer {
-    return { run: (connection) => this.#receive(connection, stats), obstacle: undefined };
+    const obstacle = (): string | undefined =>
+      this.#hasOutput ? 'what went to standard output cannot be taken back; run it all again' : undefined;
+    return {
+      run: (connection) => this.#receive(connection, stats),
+      get obstacle(): string | undefined {
+        return obstacle();
+      },
+    };
   }
 
   close(): void {
@@ -53,15 +65,19 @@ export class ReceiverRole {
   }
 
   async #receive({ channel }: Connection, stats: TransferStats): Promise<void> {
+    // A sender offers everything to each connection that it did not make itself.
+    stats.startOver();
     stats.connected(() => channel.reader.consumed);
     const checked = (bytes: number): void => {
       channel.check();
       stats.checked(bytes);
     };
     const store = this.#openStore({ peer: channel.address, signal: channel.signal, checked });
-    const receiver = new TransferReceiver(channel, store, stats, this.#settings.maxSize);
+    const receiver = new TransferReceiver(channel, store, stats, this.#settings.maxSize, this.#asked);
     const fatal = await receiver.run();
+    this.#hasOutput ||= this.#options.stdout !== undefined && receiver.offers > 0;
     if (fatal) throw fatal;
+    if (this.#asked && receiver.offers === 0) throw new HsendError('UNREADABLE', 'the sender offered nothing');
     // An empty output must not pass for an empty file.
     if (this.#options.stdout && receiver.offers === 0) {
       throw new HsendError('FORBIDDEN', '--stdout takes one file, and none was offered');

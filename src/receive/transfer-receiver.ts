@@ -8,10 +8,11 @@ import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
-import { decodeOffers } from '../wire/offers.js';
+import { decodeOffers, type Offer } from '../wire/offers.js';
+import type { AskedFor } from './asked-for.js';
 import { FileReceiver } from './file-receiver.js';
 import { type Entry, PendingReplies } from './pending-replies.js';
-import type { Store, Upload } from './store.js';
+import type { Step, Store, Upload } from './store.js';
 
 // More than a PING or any other small frame: the link is busy, so the next chunk will not be long.
 const MORE_BUFFERED = 4096;
@@ -21,11 +22,13 @@ export class TransferReceiver {
   readonly #store: Store;
   readonly #stats: TransferStats;
   readonly #replies: PendingReplies;
+  readonly #asked: AskedFor | undefined;
   readonly #decoder = new ChunkDecoder();
   readonly #slice = new TimeSlice();
   #open: { id: number; file: FileReceiver } | undefined;
 
-  constructor(channel: Channel, store: Store, stats: TransferStats, maxSize: number) {
+  constructor(channel: Channel, store: Store, stats: TransferStats, maxSize: number, asked?: AskedFor) {
+    this.#asked = asked;
     this.#channel = channel;
     this.#store = store;
     this.#stats = stats;
@@ -94,11 +97,15 @@ export class TransferReceiver {
     const replies = this.#replies;
     for (const offer of decodeOffers(await this.#decoder.decode(decodeChunk(payload)))) {
       const entry = replies.add(offer);
-      const slow =
-        offer.kind === 'other' ? replies.invite(entry) : replies.advance(entry, () => this.#store.offer(offer));
+      const slow = offer.kind === 'other' ? replies.invite(entry) : replies.advance(entry, () => this.#offer(offer));
       if (slow) await slow;
       if (this.#slice.spent) await this.#pause();
     }
+  }
+
+  #offer(offer: Offer): Step | Promise<Step> {
+    this.#asked?.check(offer);
+    return this.#store.offer(offer);
   }
 
   async #proofs(payload: Buffer): Promise<void> {

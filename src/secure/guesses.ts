@@ -58,7 +58,7 @@ export class Guesses {
     const { burst, forgiveAfter } = this.#limits;
     const message = Number.isFinite(forgiveAfter)
       ? `too many wrong secrets came from this address; try again in ${forgiveAfter / 1000} s`
-      : `the pairing code is spent after ${burst} wrong guesses; run hrecv --pair again for a new one`;
+      : `the pairing code is spent after ${burst} wrong guesses; run the command with --pair again for a new one`;
     return new HsendError('TOO_MANY_GUESSES', message);
   }
 

@@ -3,11 +3,11 @@ import { constants, hkdfSync, timingSafeEqual } from 'node:crypto';
 import tls from 'node:tls';
 import { HsendError } from '../errors.js';
 import type { Channel } from '../wire/channel.js';
+import { otherSide, type Side } from '../wire/connection.js';
 import { FieldReader, FieldWriter } from '../wire/fields.js';
 import { FrameType } from '../wire/frames.js';
 import { calculateGenerator, lvCat, sampleScalar, scalarMult, scalarMultVerify, sessionKey } from './cpace.js';
 
-const CHANNEL_ID = lvCat(Buffer.from('hsend sender'), Buffer.from('hsend receiver'));
 const IDENTITY = 'hsend';
 const KEY_LENGTH = 32;
 
@@ -20,8 +20,10 @@ interface Opening {
 
 export interface Exchange {
   password: Uint8Array;
-  sender: Opening;
-  receiver: Opening;
+  /** The side of the end that connects, which is CPace's initiator. */
+  diallerSide: Side;
+  dialler: Opening;
+  listener: Opening;
 }
 
 interface Party {
@@ -33,15 +35,17 @@ function transcript({ version, payload }: Opening): Buffer {
   return Buffer.concat([Uint8Array.of(version), payload]);
 }
 
-function begin({ password, sender, receiver }: Exchange, role: 'sender' | 'receiver'): Party {
-  const sessionId = Buffer.concat([sender.nonce, receiver.nonce]);
+function begin({ password, diallerSide, dialler, listener }: Exchange, role: 'dialler' | 'listener'): Party {
+  const sessionId = Buffer.concat([dialler.nonce, listener.nonce]);
+  // The sides are part of the key, so nobody can turn an upload into a download, or pair two ends of one side.
+  const channelId = lvCat(Buffer.from(`hsend ${diallerSide}`), Buffer.from(`hsend ${otherSide(diallerSide)}`));
   const scalar = sampleScalar();
-  const share = scalarMult(scalar, calculateGenerator(password, CHANNEL_ID, sessionId));
+  const share = scalarMult(scalar, calculateGenerator(password, channelId, sessionId));
   return {
     share,
     keys(theirShare) {
-      const initiator = { share: role === 'sender' ? share : theirShare, data: transcript(sender) };
-      const responder = { share: role === 'sender' ? theirShare : share, data: transcript(receiver) };
+      const initiator = { share: role === 'dialler' ? share : theirShare, data: transcript(dialler) };
+      const responder = { share: role === 'dialler' ? theirShare : share, data: transcript(listener) };
       const key = sessionKey(sessionId, scalarMultVerify(scalar, theirShare), initiator, responder);
       const derive = (label: string): Buffer => Buffer.from(hkdfSync('sha256', key, '', label, KEY_LENGTH));
       return { psk: derive('hsend tls psk'), confirmation: derive('hsend receiver confirmation') };
@@ -56,8 +60,8 @@ function secureContext(): tls.SecureContext {
   return tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers, ca: [], secureOptions: constants.SSL_OP_NO_TICKET });
 }
 
-export async function secureSender(channel: Channel, exchange: Exchange): Promise<void> {
-  const party = begin(exchange, 'sender');
+export async function secureDialler(channel: Channel, exchange: Exchange): Promise<void> {
+  const party = begin(exchange, 'dialler');
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).finish());
   const reply = new FieldReader(await channel.expect(FrameType.SHARE));
   const { psk, confirmation } = party.keys(reply.bytes());
@@ -79,11 +83,11 @@ export async function secureSender(channel: Channel, exchange: Exchange): Promis
   }
 }
 
-/** `admit` runs before the reply that lets the sender test its guess, and may throw to withhold it. */
-export async function secureReceiver(channel: Channel, exchange: Exchange, admit: () => Promise<void>): Promise<void> {
+/** `admit` runs before the reply that lets the peer test its guess, and may throw to withhold it. */
+export async function secureListener(channel: Channel, exchange: Exchange, admit: () => Promise<void>): Promise<void> {
   const theirShare = new FieldReader(await channel.expect(FrameType.SHARE)).bytes();
   await admit();
-  const party = begin(exchange, 'receiver');
+  const party = begin(exchange, 'listener');
   const { psk, confirmation } = party.keys(theirShare);
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).bytes(confirmation).finish());
   const unproved = (cause?: unknown): HsendError =>

@@ -17,6 +17,17 @@ export interface SenderOptions {
   limitRate?: Size;
 }
 
+/** What a receiver may tell a sender that it starts over ssh. */
+export type FarSenderOptions = Omit<SenderOptions, 'sources'>;
+
+export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
+  name: true,
+  codec: true,
+  exclude: true,
+  followLinks: true,
+  limitRate: true,
+};
+
 /** The options, checked. */
 export interface SenderSettings {
   codec: CodecChoice;
@@ -24,7 +35,7 @@ export interface SenderSettings {
   limitRate: number | undefined;
 }
 
-export function toSenderSettings(options: SenderOptions): SenderSettings {
+export function toSenderSettings(options: FarSenderOptions): SenderSettings {
   checkTypes(options, { followLinks: 'boolean' });
   return {
     codec: checkChoice('codec', options.codec ?? 'auto', CODEC_CHOICES),

@@ -33,6 +33,15 @@ export class SenderRole {
     this.capabilities = senderCapabilities(this.#settings);
   }
 
+  get hasStreams(): boolean {
+    return this.#streams.length > 0;
+  }
+
+  get spent(): string | undefined {
+    const isSpent = this.#streams.some((stream) => stream.readableDidRead || stream.destroyed);
+    return isSpent ? 'a pipe cannot be replayed; run it all again' : undefined;
+  }
+
   /** Checks the sources, before anything connects. */
   async open(): Promise<void> {
     const { sources, name, exclude } = this.#options;

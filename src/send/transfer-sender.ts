@@ -50,7 +50,7 @@ export class TransferSender {
       stats.settled(item, outcome);
     });
     if (limitRate) channel.limitRate(limitRate);
-    const meter = new LinkMeter(channel.roundTrip, limitRate && limitRate / 1000);
+    const meter = new LinkMeter(() => channel.roundTrip, limitRate && limitRate / 1000);
     this.#writer = new ChunkWriter(channel, codec, commonLz(capabilities), meter);
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());

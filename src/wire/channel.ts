@@ -1,9 +1,10 @@
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { systemCode, systemReason } from '../common/system.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import type { Side } from './connection.js';
-import { decodeError, encodeError } from './control.js';
+import { decodeCount, decodeError, encodeError, isEntryFailure } from './control.js';
 import { readDirectly } from './direct.js';
 import { violation } from './fields.js';
 import { encodeFrame, type Frame, FrameType, frameName, isOptional, readFrame } from './frames.js';
@@ -36,7 +37,7 @@ export class Channel {
   failure: HsendError | undefined;
   readonly #stopped = new AbortController();
   readonly #drain = new Condition();
-  #socket: Socket;
+  #socket: Duplex;
   #socketError: unknown;
   #peerFailed = false;
   #established = false;
@@ -45,14 +46,16 @@ export class Channel {
   #blocked = false;
 
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
-  constructor(socket: Socket, peerSide: Side, address: string, slabSize?: () => number) {
+  constructor(socket: Duplex, peerSide: Side, address: string, slabSize?: () => number) {
     this.peer = `the ${peerSide} at ${address}`;
     this.address = address;
     this.reader.highWater = HANDSHAKE_BUFFER;
     const direct =
-      slabSize && readDirectly(socket, this.reader, () => (this.#established ? slabSize() : HANDSHAKE_BUFFER));
-    this.#socket = direct ?? socket;
-    this.#socket.setNoDelay(true);
+      slabSize &&
+      socket instanceof Socket &&
+      readDirectly(socket, this.reader, () => (this.#established ? slabSize() : HANDSHAKE_BUFFER));
+    this.#socket = direct || socket;
+    if (this.#socket instanceof Socket) this.#socket.setNoDelay(true);
     this.#watch(this.#socket);
   }
 
@@ -70,7 +73,7 @@ export class Channel {
     if (!this.reader.push(chunk)) this.#socket.pause();
   };
 
-  #watch(socket: Socket): void {
+  #watch(socket: Duplex): void {
     const end = (): void => {
       this.reader.end();
       this.#drain.notify();
@@ -90,7 +93,7 @@ export class Channel {
   async upgrade<T extends Socket>(wrap: (socket: Socket) => T, readyEvent: string): Promise<T> {
     if (this.reader.buffered > 0) throw violation('plain data came where TLS should start');
     this.check();
-    const socket = wrap(this.#socket.off('data', this.#onData));
+    const socket = wrap(this.#socket.off('data', this.#onData) as Socket);
     this.#socket = socket;
     this.#watch(socket);
     let ready = false;
@@ -112,6 +115,7 @@ export class Channel {
   /** Fails the channel unless `establish` comes in time. Bytes that trickle in do not extend it. */
   setDeadline(milliseconds: number): void {
     const message = `${this.peer} did not complete the handshake in ${milliseconds / 1000} s`;
+    clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.fail(new HsendError('TIMEOUT', message)), milliseconds);
   }
 
@@ -197,6 +201,7 @@ export class Channel {
         this.#peerFailed = true;
         throw decodeError(frame.payload, this.peer);
       }
+      if (frame.type === FrameType.ROUND_TRIP) this.roundTrip = decodeCount(frame.payload) / 1000;
       if (!isOptional(frame.type) || (frame.type === FrameType.ACK && this.#established)) return frame;
     }
   }
@@ -242,7 +247,9 @@ export class Channel {
   async close(error?: HsendError): Promise<void> {
     const socket = this.#socket;
     const betweenFrames = this.#throttle?.idle ?? true;
-    if (error && betweenFrames && !this.#peerFailed) this.#put(encodeFrame(FrameType.ERROR, encodeError(error)));
+    // The failures of entries have had their own replies.
+    const isNews = error && !isEntryFailure(error) && !this.#peerFailed;
+    if (isNews && betweenFrames) this.#put(encodeFrame(FrameType.ERROR, encodeError(error)));
     const linger = setTimeout(() => socket.destroy(), error?.code === 'TIMEOUT' ? 0 : LINGER_MS);
     this.#stop();
     if (this.#peerFailed) socket.destroy();

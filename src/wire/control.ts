@@ -8,6 +8,7 @@ import { MAX_NAME, MAX_PENDING } from './limits.js';
 
 const MAX_CODE = 64;
 const MAX_MESSAGE = 1024;
+const USAGE_CLASS = 2;
 const FILE_CLASS = 6;
 const CONNECTION_CLASSES: Record<number, ErrorCode> = {
   1: 'INTERNAL',
@@ -45,6 +46,12 @@ export function encodeError(error: HsendError): Buffer {
 export function decodeError(payload: Buffer, peer: string): HsendError {
   const fields = new FieldReader(payload);
   return readFailure(fields, CONNECTION_CLASSES[fields.uint()] ?? 'PROTOCOL_VIOLATION', `${peer} reports: `);
+}
+
+/** From an end that ssh has started, which alone can find fault with a path or an option that we gave. */
+export function decodeStartError(payload: Buffer, peer: string): HsendError {
+  const fields = new FieldReader(payload);
+  return fields.uint() === USAGE_CLASS ? readFailure(fields, 'USAGE', `${peer} reports: `) : decodeError(payload, peer);
 }
 
 export function encodeCancel(id: number, error: HsendError): Buffer {

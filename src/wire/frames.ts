@@ -9,6 +9,9 @@ export const FrameType = {
   WELCOME: 0x02,
   SHARE: 0x03,
   ERROR: 0x04,
+  FETCH: 0x05,
+  REQUEST: 0x06,
+  READY: 0x07,
   OFFERS: 0x10,
   PROOFS: 0x11,
   CANCEL: 0x12,
@@ -21,6 +24,7 @@ export const FrameType = {
   DONE: 0x31,
   PING: 0x80,
   ACK: 0x81,
+  ROUND_TRIP: 0x88,
 } as const;
 
 export interface Frame {

@@ -1,4 +1,5 @@
 import { HsendError } from '../errors.js';
+import { commandOf, otherSide, type Side } from './connection.js';
 import { FieldReader, FieldWriter } from './fields.js';
 
 // The line end makes servers of line-based protocols answer at once, so the sender can say what it reached.
@@ -7,7 +8,7 @@ export const VERSION = 1;
 
 export const Auth = { NONE: 0, SECRET: 1, PAIRING_CODE: 2 } as const;
 
-/** The payload of HELLO and of WELCOME. */
+/** The payload of HELLO, FETCH and WELCOME. */
 export interface Greeting {
   /** The oldest version that this end speaks. */
   minVersion: number;
@@ -52,17 +53,22 @@ export function checkVersions(newest: number, oldest: number): void {
   throw new HsendError('VERSION_MISMATCH', message);
 }
 
-/** Both ends run this, so neither can be talked out of its secret. */
-export function checkAuth(sender: number, receiver: number): void {
-  if (sender === Auth.NONE && receiver !== Auth.NONE) {
-    const wanted = receiver === Auth.PAIRING_CODE ? 'its pairing code' : 'a secret';
-    throw new HsendError('SECRET_REQUIRED', `the receiver needs ${wanted}; give hsend HSEND_SECRET or --secret-file`);
+/** Both ends run this, so neither can be talked out of its secret. `side` is that of the end that connects. */
+export function checkAuth(side: Side, dialler: number, listener: number): void {
+  if (dialler === Auth.NONE && listener !== Auth.NONE) {
+    const wanted = listener === Auth.PAIRING_CODE ? 'its pairing code' : 'a secret';
+    const remedy = `give ${commandOf(side)} HSEND_SECRET or --secret-file`;
+    throw new HsendError('SECRET_REQUIRED', `the ${otherSide(side)} needs ${wanted}; ${remedy}`);
   }
-  if (sender !== Auth.NONE && receiver === Auth.NONE) {
-    const message =
-      'the sender has a secret and the receiver has none, so nothing was sent; give one to both or neither';
-    throw new HsendError('SECRET_UNEXPECTED', message);
+  if (dialler !== Auth.NONE && listener === Auth.NONE) {
+    const cause = `the ${side} has a secret and the ${otherSide(side)} has none`;
+    throw new HsendError('SECRET_UNEXPECTED', `${cause}, so nothing was sent; give one to both or neither`);
   }
+}
+
+export function sameRole(side: Side): HsendError {
+  const remedy = 'hsend HOST goes with a plain hrecv, and hrecv --from HOST with hsend --listen';
+  return new HsendError('SAME_ROLE', `both ends are ${side}s; ${remedy}`);
 }
 
 const OTHER_PROTOCOLS: [RegExp, string][] = [

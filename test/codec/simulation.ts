@@ -24,7 +24,7 @@ export interface Scene {
 
 export function simulate(scene: Scene, choice: CodecChoice = 'auto'): { time: number; methods: Method[] } {
   const policy = new Policy(choice, scene.lz ?? 'zstd', 1);
-  const meter = new LinkMeter(ROUND_TRIP);
+  const meter = new LinkMeter(() => ROUND_TRIP);
   const acks: { at: number; end: number; waited: number }[] = [];
   const methods: Method[] = [];
   let [now, linkFree, receiverFree, end, waited] = [0, 0, 0, 0, 0];

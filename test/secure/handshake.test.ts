@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createSecureContext, TLSSocket } from 'node:tls';
 import { describe, expect, it, vi } from 'vitest';
 import { send } from '../../src/index.js';
-import { secureReceiver } from '../../src/secure/handshake.js';
+import { secureListener } from '../../src/secure/handshake.js';
 import { Channel } from '../../src/wire/channel.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { Auth, decodeGreeting, encodeGreeting, type Greeting } from '../../src/wire/greeting.js';
@@ -198,7 +198,11 @@ it.skipIf(spawnSync('openssl', ['version']).status !== 0)(
       const ours = { version, payload: greeting(WITH_SECRET), nonce: WITH_SECRET.nonce };
       // The mock's TLS never uses the key, so the real code refuses it too.
       await codeOf(
-        secureReceiver(channel, { password: Buffer.from(SECRET), sender, receiver: ours }, async () => undefined),
+        secureListener(
+          channel,
+          { password: Buffer.from(SECRET), diallerSide: 'sender', dialler: sender, listener: ours },
+          async () => undefined,
+        ),
       );
     });
     await expect(send({ host, secret: SECRET, sources: { name: NAME, data: CONTENT } })).rejects.toMatchObject({

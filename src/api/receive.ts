@@ -1,0 +1,37 @@
+import { checkObject } from '../common/option-checks.js';
+import { type DialOptions, toDialSettings } from '../connect/connect-options.js';
+import { Dialler } from '../connect/dialler.js';
+import { routeTo } from '../connect/route.js';
+import type { TransferResult } from '../events.js';
+import { AskedFor } from '../receive/asked-for.js';
+import type { ReceiverOptions } from '../receive/receive-options.js';
+import { ReceiverRole } from '../receive/receiver-role.js';
+import { FAR_SENDER_OPTIONS, type FarSenderOptions, toSenderSettings } from '../send/send-options.js';
+import { pickOptions } from './far-end.js';
+import { reported } from './reported.js';
+
+/** The sender's options apply over ssh only, where this end starts it. */
+export interface ReceiveOptions extends ReceiverOptions, DialOptions, FarSenderOptions {
+  /** A sender that listens, as `host` or `host:port`, or a path to fetch over ssh, as `[user@]host:path`. */
+  from: string | Uint8Array;
+}
+
+/** Connects to a sender and takes its files. It resolves and rejects as `send` does. */
+export async function receive(options: ReceiveOptions): Promise<TransferResult> {
+  checkObject(options, 'receive takes an object with from');
+  return reported(options, async (stats, signal) => {
+    const settings = toDialSettings(options.from, options);
+    const farOptions = (): Record<string, unknown> => {
+      toSenderSettings(options);
+      return pickOptions(options, FAR_SENDER_OPTIONS);
+    };
+    const route = await routeTo(settings, 'sender', farOptions, stats);
+    const asked = settings.ssh && new AskedFor(settings.ssh.path, options.name);
+    const role = new ReceiverRole(options, asked ? asked.isNamed : settings.password !== undefined, asked);
+    try {
+      await new Dialler(role, route, settings, stats, signal).run();
+    } finally {
+      role.close();
+    }
+  });
+}

@@ -1,0 +1,39 @@
+// How a dialler reaches the other end.
+import { showAddress } from '../common/option-checks.js';
+import type { TransferStats } from '../transfer-stats.js';
+import { Channel } from '../wire/channel.js';
+import type { Side } from '../wire/connection.js';
+import type { DialSettings } from './connect-options.js';
+import { openSocket } from './socket.js';
+
+const SLAB = 2 * 1024 * 1024;
+
+export interface Route {
+  /** A channel that is ready for the handshake. `patience` is how many milliseconds a connection may take. */
+  open(patience: number, signal: AbortSignal): Promise<Channel>;
+  /** Milliseconds between tries while the other end is not up. */
+  readonly pause: number;
+}
+
+/** `farOptions` are for a far end that ssh starts, and `peerSide` is that end's. */
+export async function routeTo(
+  settings: DialSettings,
+  peerSide: Side,
+  farOptions: () => Record<string, unknown>,
+  stats: TransferStats,
+): Promise<Route> {
+  const { host, port, ssh, timeout } = settings;
+  if (ssh) {
+    const request = { side: peerSide, path: ssh.path, timeout, options: farOptions() };
+    const { sshRoute } = await import('./ssh.js');
+    return sshRoute(host, ssh, request, (message) => stats.emit({ event: 'remote', message }));
+  }
+  return {
+    pause: 100,
+    async open(patience, signal) {
+      const socket = await openSocket(settings, peerSide, patience, signal);
+      const readsContent = peerSide === 'sender' && !settings.password;
+      return new Channel(socket, peerSide, showAddress(host, port), readsContent ? (): number => SLAB : undefined);
+    },
+  };
+}

@@ -1,0 +1,40 @@
+// REQUEST: what the end that ssh has started is to do. It travels as data, so no shell gets to read a path.
+import type { ByteString } from '../common/byte-strings.js';
+import type { Side } from './connection.js';
+import { FieldReader, FieldWriter, violation } from './fields.js';
+import { MAX_NAME } from './limits.js';
+
+export interface Request {
+  /** The side that the far end is to take. */
+  side: Side;
+  path: ByteString;
+  /** In milliseconds. */
+  timeout: number;
+  /** Library options of that side. */
+  options: Record<string, unknown>;
+}
+
+export function encodeRequest({ side, path, timeout, options }: Request): Buffer {
+  const json = JSON.stringify(options, function (this: Record<string, unknown>, key: string, value: unknown) {
+    const original = this[key];
+    return original instanceof Uint8Array ? { hex: Buffer.from(original).toString('hex') } : value;
+  });
+  const fields = new FieldWriter().uint(side === 'sender' ? 0 : 1).string(path);
+  return fields.uint(timeout).bytes(Buffer.from(json)).finish();
+}
+
+export function decodeRequest(payload: Buffer): Request {
+  const fields = new FieldReader(payload);
+  const side = fields.uint() === 0 ? 'sender' : 'receiver';
+  const [path, timeout, json] = [fields.string('a path', MAX_NAME), fields.uint(), fields.bytes().toString()];
+  let options: unknown;
+  try {
+    options = JSON.parse(json, (_key, value) =>
+      typeof value?.hex === 'string' ? Buffer.from(value.hex, 'hex') : value,
+    );
+  } catch {
+    // It is refused below.
+  }
+  if (typeof options !== 'object' || options === null) throw violation("a request's options are not a JSON object");
+  return { side, path, timeout, options: options as Request['options'] };
+}
