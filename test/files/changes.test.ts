@@ -17,11 +17,10 @@ import { describe, expect, it } from 'vitest';
 import { noise, put, scratch, sha256 } from '../support/files.js';
 import { proxy, type Tamper } from '../support/network.js';
 import { cutting, MIB, SIZE, stalling, untilKept } from './cuts.js';
+import { HUGE, when } from './midway.js';
 import { contents, destination, fileEvents, outcomes, SIZES, trySend, workingFiles } from './support.js';
 
 const LONG_AGO = 1_000_000_000;
-// More than the sender and the kernel buffer, so that most is unread when the first bytes arrive.
-const HUGE = noise(20 * MIB);
 
 function replaceWith(make: (path: string) => unknown) {
   return (path: string) => {
@@ -52,17 +51,6 @@ function putOld(folder: string, name: string, content: Buffer): string {
   const path = put(folder, name, content);
   utimesSync(path, LONG_AGO, LONG_AGO);
   return path;
-}
-
-/** Calls `act` once, before the first piece that is `due` goes on. */
-function when(due: (piece: Buffer, offset: number) => boolean, act: () => unknown): Tamper {
-  let done = false;
-  return async (piece, { offset }) => {
-    if (done || !due(piece, offset)) return piece;
-    done = true;
-    await act();
-    return piece;
-  };
 }
 
 describe('a source fails as changed, on both ends and alone', () => {
