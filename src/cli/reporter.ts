@@ -67,6 +67,9 @@ export class Reporter {
       case 'offer':
         if (!this.#flags.json) output.write(`${nameOf(event)}${event.type === 'folder' ? '/' : ''}\n`);
         break;
+      case 'remote':
+        this.say(event.message);
+        break;
       case 'retry':
         this.say(`${printable(event.message)}; retry ${event.attempt} in ${event.delay} s`);
         break;
@@ -124,7 +127,7 @@ export class Reporter {
   #showError({ code, message, peer }: ErrorEvent): void {
     // Each failed entry has had its own line.
     if (code === 'INCOMPLETE') return;
-    // This is also how a sender learns that it must prompt, so it is no failure yet.
+    // This is also how the other end learns that it must prompt, so it is no failure yet.
     if (code === 'SECRET_REQUIRED' && peer) this.say(`${peer} came without the secret, and was told to give it`);
     else this.screen.error(printable(peer && !message.includes(peer) ? `${peer}: ${message}` : message));
   }
@@ -158,7 +161,7 @@ export class Reporter {
     const speed = hasSpeed ? ` at ${showSize(carried / seconds)}/s` : '';
     const wire = `${showSize(wireBytes)} on the wire${isContent ? `, ratio ${showRatio(carried, wireBytes)} (${shares.join(', ')})` : ''}`;
     this.say(
-      `${this.#verb} ${what}${peer ? ` from ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${failures}`,
+      `${this.#verb} ${what}${peer ? ` ${this.#verb === 'Sent' ? 'to' : 'from'} ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${failures}`,
     );
   }
 }
