@@ -2,6 +2,7 @@ import { createReadStream, fstatSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { endingAfterSignals } from '../common/pipes.js';
+import { OTHER_RUNTIME } from '../common/runtime.js';
 import { HsendError } from '../errors.js';
 
 let isPipe = false;
@@ -21,9 +22,12 @@ export function standardInput(): Readable {
   const stat = fstatSync(0);
   if (stat.isDirectory()) throw new HsendError('BAD_SOURCE', 'standard input is a folder; give its path instead');
   isPipe ||= stat.isFIFO() || stat.isSocket();
+  const read = (): Readable => createReadStream('', { fd: 0, highWaterMark: 1024 * 1024 });
+  // The standard input of Bun and Deno does not show what kind of socket it is, and plain reads suit every kind.
+  if (stat.isSocket() && OTHER_RUNTIME) return endingAfterSignals(read);
   if (stat.isSocket() && !(process.stdin instanceof Socket)) {
     throw new HsendError('BAD_SOURCE', 'standard input is a socket that carries packets, not a stream of bytes');
   }
   if (!stat.isFile() && !stat.isBlockDevice()) return endingAfterSignals(() => process.stdin);
-  return createReadStream('', { fd: 0, highWaterMark: 1024 * 1024 });
+  return read();
 }

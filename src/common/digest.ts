@@ -1,4 +1,5 @@
-import { createHash, type Hash, hash } from 'node:crypto';
+// Not `hash` by name, or a Node without it would fail before it could be told which Node is needed.
+import crypto, { type Hash } from 'node:crypto';
 import { READ_SKEW, readAt } from './read.js';
 
 export const DIGEST_LENGTH = 32;
@@ -8,11 +9,11 @@ const READ_SIZE = 512 * 1024;
 export type Digest = string;
 
 export function digestOf(bytes: Uint8Array | string): Digest {
-  return hash('sha256', bytes, 'hex');
+  return crypto.hash('sha256', bytes, 'hex');
 }
 
 export function newHash(): Hash {
-  return createHash('sha256');
+  return crypto.createHash('sha256');
 }
 
 /** Hashes a file's first `length` bytes, or all of a shorter one. `onBytes` may throw to stop it. */

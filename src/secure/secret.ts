@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { randomBytes, randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { usage } from '../common/option-checks.js';
+import { OTHER_RUNTIME } from '../common/runtime.js';
 import { systemReason } from '../common/system.js';
 
 /** Text, or the content of a secret file. */
@@ -36,6 +37,9 @@ function decodeText(bytes: Buffer): string | undefined {
 
 /** The bytes that both ends must agree on. */
 export function toPassword(secret: Secret): Buffer {
+  if (OTHER_RUNTIME) {
+    throw usage(`a secret or pairing code needs Node, as ${OTHER_RUNTIME}'s TLS takes no pre-shared key`);
+  }
   if (typeof secret !== 'string' && !(secret instanceof Uint8Array))
     throw usage('the secret must be a string or bytes');
   const text = typeof secret === 'string' ? secret : decodeText(Buffer.from(secret));

@@ -1,9 +1,12 @@
 import { Socket, type SocketConstructorOpts } from 'node:net';
+import { OTHER_RUNTIME } from '../common/runtime.js';
 import type { ExactReader } from './reader.js';
 
 const FIRST_SLAB = 4096;
 /** Where reads land once a reader has failed. It frees no slab after that, and its last frame may still be in use. */
 const DISCARDED = Buffer.allocUnsafeSlow(64 * 1024);
+
+type HandleOwner = { _handle: { useUserBuffer?: unknown } | null };
 
 /** The memory that the kernel reads into. Reads land end to end, so most frames are whole in one slab. */
 class Slabs {
@@ -40,18 +43,25 @@ class Slabs {
 
 /**
  * Makes a paused, accepted socket read straight into reused memory, at a fifth of the CPU time of 'data' events.
- * Node offers `onread` only to a socket's constructor, so the handle moves to a new socket. Where that handle is not
- * as expected, the result is undefined and the socket is untouched.
+ * Node offers `onread` only to a socket's constructor, so the handle moves to a new socket. The handle is private:
+ * where it is not as expected or cannot be moved, the result is undefined and the socket is as it was.
  */
 export function readDirectly(accepted: Socket, reader: ExactReader, slabSize: () => number): Socket | undefined {
-  const owner = accepted as unknown as { _handle: { useUserBuffer?: unknown } | null };
+  const owner = accepted as unknown as HandleOwner;
   const handle = owner._handle;
-  if (typeof handle?.useUserBuffer !== 'function') return undefined;
-  owner._handle = null;
+  if (OTHER_RUNTIME || typeof handle?.useUserBuffer !== 'function') return undefined;
   const slabs = new Slabs(reader, slabSize);
   const onread = { buffer: (): Buffer => slabs.space(), callback: (length: number): boolean => slabs.landed(length) };
-  const socket = new Socket({ handle, onread, allowHalfOpen: true } as SocketConstructorOpts);
-  // The server counts the first socket, so that one ends when the second does.
-  socket.once('close', () => accepted.destroy());
-  return socket;
+  // One of these says which socket owns the handle.
+  const properties = { ...handle };
+  try {
+    const socket = new Socket({ handle, onread, allowHalfOpen: true } as SocketConstructorOpts);
+    if ((socket as unknown as HandleOwner)._handle !== handle) return undefined;
+    owner._handle = null;
+    // The server counts the first socket, so that one ends when the second does.
+    return socket.once('close', () => accepted.destroy());
+  } catch {
+    Object.assign(handle, properties);
+    return undefined;
+  }
 }
