@@ -1,8 +1,19 @@
 import { fsync } from 'node:fs';
+import { constants } from 'node:os';
 import { getSystemErrorMap, promisify } from 'node:util';
 import { HsendError } from '../errors.js';
 
 export const fsyncAsync: (fd: number) => Promise<void> = promisify(fsync);
+
+/** For errors that Node has no words for, or words that mislead. */
+const REASONS: Record<string, string> = {
+  EDQUOT: 'disk quota exceeded',
+  ESTALE: 'stale file handle on a network share',
+  ENOLCK: 'no locks available',
+  ENOLINK: 'the link to a network share is broken',
+  EBADMSG: 'the file system found damaged data',
+  ENOTSUP: 'operation not supported',
+};
 
 /** Whether a system call failed, as opposed to our own code. */
 export function isSystemError(error: unknown): boolean {
@@ -11,14 +22,42 @@ export function isSystemError(error: unknown): boolean {
 
 /** The `ENOENT`-style code of a failed system call, if that is what `error` is. */
 export function systemCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
+  const { code, errno = 0 } = (error ?? {}) as NodeJS.ErrnoException;
+  if (errno >= 0 || getSystemErrorMap().has(errno)) return code;
+  return Object.entries(constants.errno).find(([, number]) => number === -errno)?.[0] ?? code;
 }
 
 /** The cause alone. Node's own message holds local paths, which a peer should not see. */
 export function systemReason(error: unknown): string {
-  const known = getSystemErrorMap().get((error as NodeJS.ErrnoException | undefined)?.errno ?? 0);
-  if (known) return `${known[1]} (${known[0]})`;
+  const { errno = 0, syscall } = (error ?? {}) as NodeJS.ErrnoException;
+  const [code = systemCode(error) ?? '', words] = getSystemErrorMap().get(errno) ?? [];
+  const reason = REASONS[code] ?? words;
+  if (reason) return `${reason} (${code})`;
+  if (syscall !== undefined) return `system error ${/^E[A-Z\d_]+$/.test(code) ? code : Math.abs(errno)} in ${syscall}`;
   return error instanceof Error ? error.message : String(error);
+}
+
+/** Whether the file system has no such call. */
+export function isUnsupported(error: unknown): boolean {
+  return ['ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'EINVAL'].includes(systemCode(error) ?? '');
+}
+
+export function isOutOfSpace(error: unknown): boolean {
+  return ['ENOSPC', 'EDQUOT'].includes(systemCode(error) ?? '');
+}
+
+export function cannotSync(what: string, cause: unknown): HsendError {
+  return new HsendError('WRITE_FAILED', `this file system cannot sync ${what}, which --fsync needs`, { cause });
+}
+
+/** Unless it is `required`, a file system that cannot sync is no error. */
+export async function syncData(fd: number, required: boolean): Promise<void> {
+  try {
+    await fsyncAsync(fd);
+  } catch (error) {
+    if (!isUnsupported(error)) throw error;
+    if (required) throw cannotSync('a file', error);
+  }
 }
 
 export function unreadable(cause: unknown): HsendError {

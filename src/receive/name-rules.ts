@@ -4,6 +4,7 @@ import { pathFault } from '../wire/path-rules.js';
 
 export const WORKING_PREFIX = '.hsend';
 const MAX_COMPONENT = 255;
+const INVISIBLE = /\p{Default_Ignorable_Code_Point}/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
 
 /** Why `name` cannot be stored on `platform`, if it cannot. */
@@ -32,21 +33,31 @@ function windowsFault(name: string): string | undefined {
 /** Equal for names that some file system takes to be one: by letter case, accents' form or invisible marks. */
 export function foldName(name: ByteString): string {
   if (!NOT_ASCII.test(name)) return name.toLowerCase();
-  return toText(name)
-    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
-    .toUpperCase()
-    .toLowerCase()
-    .normalize('NFD');
+  return toText(name).replace(INVISIBLE, '').toUpperCase().toLowerCase().normalize('NFD');
 }
 
-/** Other spellings of `name` that would reach the same entry where the file system folds names. */
+/** Other spellings of `name`, of which at least one reaches the same entry where the file system folds names. */
 export function respellings(name: ByteString): ByteString[] {
-  const text = toText(name);
-  const forms = NOT_ASCII.test(name) && isText(name) ? [text.normalize('NFC'), text.normalize('NFD')] : [];
   const cased = name.replace(/[a-z]/i, (letter) => String.fromCharCode(letter.charCodeAt(0) ^ 32));
-  const cases =
-    cased !== name || forms.length === 0 ? [cased] : [text.toUpperCase(), text.toLowerCase()].map(toByteString);
-  return [...cases, ...forms.map(toByteString)].filter((spelling) => spelling !== name);
+  const spellings = [cased];
+  if (NOT_ASCII.test(name) && isText(name)) {
+    const text = toText(name);
+    const forms = [text.normalize('NFC'), text.normalize('NFD'), text.replace(INVISIBLE, '') || text];
+    // Letter by letter, as a file system's table goes: it knows no SS for ß.
+    const recased = (change: (letter: string) => string): string =>
+      text.replace(/./gsu, (letter) => (change(letter).length === letter.length ? change(letter) : letter));
+    if (cased === name)
+      forms.push(
+        recased((each) => each.toUpperCase()),
+        recased((each) => each.toLowerCase()),
+      );
+    spellings.push(...forms.map(toByteString));
+  }
+  return [...new Set(spellings)].filter((spelling) => spelling !== name);
+}
+
+export function joinName(parent: ByteString, last: ByteString): ByteString {
+  return parent ? `${parent}/${last}` : last;
 }
 
 export function splitName(name: ByteString): [parent: ByteString, last: ByteString] {
@@ -63,9 +74,4 @@ export function numberedName(name: ByteString, number: number): ByteString {
   let length = Math.min(last.length - extension.length, MAX_COMPONENT - suffix.length);
   while (length > 1 && (last.charCodeAt(length) & 0xc0) === 0x80) length--;
   return name.slice(0, name.length - last.length + length) + suffix;
-}
-
-/** Whether the absolute `path` is in an entry of `home` whose name starts with a dot. Both use `/`. */
-export function isInDotEntry(path: ByteString, home: ByteString): boolean {
-  return path.includes('/.') && foldName(path).startsWith(`${foldName(home).replace(/\/$/, '')}/.`);
 }

@@ -1,9 +1,9 @@
 // The stores that need no disk: a callback for each file, or one stream for one file.
-import { fstatSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { printable } from '../common/byte-strings.js';
-import { fsyncAsync, outputFailure, systemReason } from '../common/system.js';
+import { attempt, outputFailure, syncData, systemReason } from '../common/system.js';
 import { inBackground, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { nameFields } from '../transfer-stats.js';
@@ -142,11 +142,17 @@ class OutputUpload extends StreamUpload {
 
   async finish(): Promise<Outcome> {
     const { fd } = this.#output as { fd?: unknown };
-    if (this.#sync && typeof fd === 'number') {
-      await fsyncAsync(fd).catch((cause) => {
-        // A pipe or a terminal has nothing to sync.
-        if (fstatSync(fd).isFile() || fstatSync(fd).isBlockDevice()) throw outputFailure(cause);
-      });
+    const stat = typeof fd === 'number' ? attempt(() => fstatSync(fd)) : undefined;
+    // A pipe or a terminal has nothing to sync.
+    if (!stat?.isFile() && !stat?.isBlockDevice()) return STORED;
+    try {
+      // A network share may report a failed write only at a sync or a close. The descriptor is not ours to close, but
+      // closing a second one has the same effect.
+      await syncData(fd as number, this.#sync);
+      const second = attempt(() => openSync(`/dev/fd/${fd}`, constants.O_WRONLY));
+      if (second !== undefined) closeSync(second);
+    } catch (cause) {
+      throw cause instanceof HsendError ? cause : outputFailure(cause);
     }
     return STORED;
   }

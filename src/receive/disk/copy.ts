@@ -7,15 +7,14 @@ import { WorkingFile } from './working-file.js';
 
 const PIECE = 1024 * 1024;
 
-/** Copies the first `length` bytes of a working file to a new one. */
-export async function copyStart(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
-  // The system's own copy is faster, but fills the holes.
-  if (offer.sparse) return copySparse(source, target, length, offer);
+/** The system's own copy of a working file's first `length` bytes. It is fast, but fills holes and may keep the group. */
+export async function cloneStart(source: Path, target: Path, length: number): Promise<void> {
   await copyFile(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
   truncateSync(target, length);
 }
 
-async function copySparse(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
+/** Writes a working file's first `length` bytes to a new one. */
+export async function copyStart(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
   const buffer = Buffer.alloc(Math.min(length, PIECE));
   const fd = openSync(source, constants.O_RDONLY | constants.O_NOFOLLOW);
   let output: WorkingFile | undefined;

@@ -8,10 +8,9 @@ import { SKIPPED, type Step, type Store, type TransferContext } from '../store.j
 import { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
-import { KeptModes } from './metadata.js';
+import { MetadataSetter } from './metadata.js';
 import { Placer } from './place.js';
 import { DiskUpload, isResumable, type Tools } from './upload.js';
-import { keyOf } from './working-index.js';
 
 /** Under `rename`, how many numbered names are looked at for a copy that is already here. */
 const MAX_SIBLINGS = 1000;
@@ -25,15 +24,21 @@ export class DiskStore implements Store {
 
   constructor(destination: Destination, context: TransferContext) {
     this.#destination = destination;
-    this.#folders = new Folders(destination);
+    const setter = new MetadataSetter();
+    this.#folders = new Folders(destination, setter);
     this.#comparer = new Comparer(context);
-    this.#placer = new Placer(destination, this.#folders, this.#comparer);
-    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, modes: new KeptModes() };
+    this.#placer = new Placer(destination, this.#folders, this.#comparer, setter);
+    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, folders: this.#folders, setter };
+  }
+
+  get warning(): string | undefined {
+    return this.#tools.setter.warning;
   }
 
   offer(offer: Offer): Step | Promise<Step> {
     const { name, kind, size } = offer;
     this.#destination.checkName(name);
+    this.#folders.expect(name);
     try {
       this.#folders.prepareParents(name);
     } catch (error) {
@@ -60,6 +65,8 @@ export class DiskStore implements Store {
   }
 
   seal(): Promise<void> {
+    this.#placer.retypeLinks();
+    this.#destination.working.tidy();
     return this.#folders.seal();
   }
 
@@ -90,7 +97,7 @@ export class DiskStore implements Store {
             name === names[0] ? ahead : undefined,
           );
           if (!stat) continue;
-          if (isResumable(offer)) destination.working.completed(keyOf(offer.name));
+          if (isResumable(offer)) destination.working.completed(offer.name);
           return this.#placer.identical(offer, name, stat);
         }
         return differs();
@@ -104,7 +111,11 @@ export class DiskStore implements Store {
     const names: ByteString[] = [];
     const last = this.#destination.onConflict === 'rename' ? MAX_SIBLINGS : 0;
     let stat: BigIntStats | undefined = existing;
-    for (let number = 0; stat; stat = number < last ? this.#folders.look(numberedName(name, ++number)) : undefined) {
+    for (
+      let number = 0;
+      stat;
+      stat = number < last ? this.#folders.lookNumbered(numberedName(name, ++number)) : undefined
+    ) {
       if (stat.isFile() && stat.size === BigInt(size)) names.unshift(numberedName(name, number));
     }
     return names;

@@ -1,142 +1,180 @@
 // One transfer's view of the destination's folders. It never passes through a link.
-import { type BigIntStats, chmodSync, lstatSync, mkdirSync, readdirSync, unlinkSync } from 'node:fs';
+import { type BigIntStats, constants, lstatSync, mkdirSync, unlinkSync } from 'node:fs';
 import { type ByteString, showName } from '../../common/byte-strings.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { TimeSlice } from '../../common/waiting.js';
 import { HsendError } from '../../errors.js';
 import type { Metadata, Offer, Outcome } from '../../wire/offers.js';
-import { foldName, respellings, splitName } from '../name-rules.js';
+import { splitName } from '../name-rules.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Destination } from './destination.js';
-import { allowedMode, KeptModes, setTime, syncFolder, whereSupported } from './metadata.js';
+import { allowedMode, GivenModes, type MetadataSetter, metadataOf, OWNER_ALL } from './metadata.js';
+import { Spellings } from './spellings.js';
+import { syncFolder } from './sync.js';
 
 // Memory for folders that await their final mode and time: some 150,000 with usual names.
 const MAX_WEIGHT = 32 * 1024 * 1024;
 const WEIGHT_OF_ENTRY = 160;
-const OWNER_ALL = 0o700;
-const MAY_BE_MISSING = { throwIfNoEntry: false } as const;
+const MAX_REMEMBERED = 1024;
 const SPECIAL_BITS = 0o7000;
 
 interface Unsealed {
   metadata: Metadata | undefined;
-  /** This transfer made it. */
-  fresh: boolean;
+  /** Set if this transfer made it. A new folder treats modes as its parent does. */
+  inherited: GivenModes | undefined;
 }
 
 export class Folders {
   readonly #destination: Destination;
+  readonly #setter: MetadataSetter;
+  readonly #spellings: Spellings;
   readonly #unsealed = new Map<ByteString, Unsealed>();
-  /** Folders seen to be real ones since `forget`. No sender can replace a folder, but a local user can. */
+  /** Folders seen to be real ones since `forget`. */
   readonly #checked = new Set<ByteString>();
-  readonly #modes = new KeptModes();
-  #listing: { folder: ByteString; names: Set<ByteString> } | undefined;
+  /** Of folders that were here before. */
+  readonly #modes = new Map<ByteString, GivenModes>();
   #weight = 0;
+  #sealedEarly = false;
 
-  constructor(destination: Destination) {
+  constructor(destination: Destination, setter: MetadataSetter) {
     this.#destination = destination;
+    this.#setter = setter;
+    this.#spellings = new Spellings(destination);
   }
 
   forget(): void {
     this.#checked.clear();
   }
 
-  /** Whether this transfer made the folder that holds `name`, so that nothing is likely to be in the way. */
-  hasFreshParent(name: ByteString): boolean {
-    return this.#unsealed.get(splitName(name)[0])?.fresh ?? false;
+  /** Call it for each entry that is offered, before anything else. */
+  expect(name: ByteString): void {
+    this.#spellings.note(name);
+    if (this.#weight > MAX_WEIGHT) this.#sealOldest();
   }
 
-  /** Makes sure that every folder above `name` exists and is no link. */
+  /** Whether this transfer made the folder that holds `name`, so that nothing is likely to be in the way. */
+  hasFreshParent(name: ByteString): boolean {
+    return this.#unsealed.get(splitName(name)[0])?.inherited !== undefined;
+  }
+
+  /** What becomes of the modes of new entries beside `name`. */
+  modesBeside(name: ByteString): GivenModes {
+    const [parent] = splitName(name);
+    const known = this.#unsealed.get(parent)?.inherited ?? this.#modes.get(parent);
+    if (known) return known;
+    if (this.#modes.size > MAX_REMEMBERED) this.#modes.clear();
+    return this.#modes.set(parent, new GivenModes()).get(parent) as GivenModes;
+  }
+
+  /** Makes sure that every folder above `name` exists, is no link, and has not been sealed. */
   prepareParents(name: ByteString): void {
     const [parent] = splitName(name);
     if (parent === '' || this.#checked.has(parent)) return;
     this.prepareParents(parent);
-    const isOurs = this.#unsealed.has(parent);
-    const stat =
-      (isOurs ? lstatSync(this.#destination.path(parent), MAY_BE_MISSING) : this.look(parent)) ??
-      this.#make(parent, 0o777);
+    const stat = this.look(parent) ?? this.#make(parent, 0o777);
     if (stat?.isSymbolicLink())
       throw new HsendError('FORBIDDEN', `${showName(parent)} is a link, and nothing is written through one`);
     if (stat && !stat.isDirectory()) throw new HsendError('CONFLICT', `${showName(parent)} is not a folder`);
-    if (this.#checked.size > 1024) this.forget();
-    this.#checked.add(parent);
+    if (stat && this.#sealedEarly && !this.#unsealed.has(parent)) this.#open(parent, metadataOf(stat), stat);
+    this.#check(parent);
   }
 
   /** What has this name, if anything. It is an error if the file system reaches another name through it. */
   look(name: ByteString): BigIntStats | undefined {
-    const stat = this.#lstat(name);
-    if (!stat || this.#unsealed.has(name)) return stat;
-    const [parent, last] = splitName(name);
-    const twin = (spelling: ByteString): BigIntStats | undefined =>
-      attempt(() => this.#lstat(parent ? `${parent}/${spelling}` : spelling));
-    if (!respellings(last).some((spelling) => twin(spelling)?.ino === stat.ino)) return stat;
-    if (this.#listing?.folder !== parent || !this.#listing.names.has(last)) {
-      this.#listing = { folder: parent, names: new Set(readdirSync(this.#destination.path(parent), 'latin1')) };
+    const stat = lstatSync(this.#destination.path(name), { bigint: true, throwIfNoEntry: false });
+    if (!stat) this.#spellings.note(name);
+    else if (!this.#unsealed.has(name)) this.#spellings.check(name);
+    return stat;
+  }
+
+  /** `look`, for a name that the receiver chose, and may pass over if it stands for another. */
+  lookNumbered(name: ByteString): BigIntStats | undefined {
+    try {
+      return this.look(name);
+    } catch (error) {
+      if (error instanceof HsendError) return undefined;
+      throw error;
     }
-    if (this.#listing.names.has(last)) return stat;
-    const other = [...this.#listing.names].find((each) => foldName(each) === foldName(last));
-    throw new HsendError(
-      'BAD_NAME',
-      `this file system cannot tell the name from ${other ? showName(other) : 'another'}`,
-    );
   }
 
   offer({ name, metadata }: Offer): Outcome {
     const { onConflict, mayWidenModes } = this.#destination;
-    const path = this.#destination.path(name);
     // It must stay writable until its content has come.
     const firstMode = metadata ? metadata.mode | OWNER_ALL : 0o777;
     let existing = this.#make(name, firstMode);
     if (existing && !existing.isDirectory()) {
       if (onConflict === 'skip') return SKIPPED;
       if (onConflict !== 'overwrite') throw new HsendError('CONFLICT', 'something that is not a folder has that name');
-      unlinkSync(path);
+      unlinkSync(this.#destination.path(name));
       existing = this.#make(name, firstMode);
       if (existing) throw new HsendError('CONFLICT', 'another transfer took that name first');
     }
-    let final = metadata;
-    if (metadata && existing) {
-      const mode = (Number(existing.mode) & SPECIAL_BITS) | allowedMode(metadata.mode, existing, mayWidenModes);
-      final = { ...metadata, mode };
-      if ((Number(existing.mode) & 0o7777) !== (mode | OWNER_ALL))
-        whereSupported(() => chmodSync(path, mode | OWNER_ALL));
-    } else if (metadata && !(this.hasFreshParent(name) && this.#modes.has(firstMode, () => lstatSync(path)))) {
-      whereSupported(() => chmodSync(path, firstMode));
-    }
-    if (!this.#unsealed.has(name)) this.#weight += name.length + WEIGHT_OF_ENTRY;
-    this.#unsealed.set(name, { metadata: final, fresh: !existing });
-    if (final && (final.mode & OWNER_ALL) !== OWNER_ALL) this.#destination.lockers.set(name, this);
-    this.#checked.add(name);
-    if (this.#weight > MAX_WEIGHT) this.#sealOldest(name);
+    const final =
+      metadata && existing ? { ...metadata, mode: allowedMode(metadata.mode, existing, mayWidenModes) } : metadata;
+    this.#open(name, final, existing);
+    this.#check(name);
     return STORED;
   }
 
   /** Gives the folders their modes and times, inner ones first, now that nothing more goes into them. */
   async seal(): Promise<void> {
     const slice = new TimeSlice();
-    for (const name of [...this.#unsealed.keys()].reverse()) {
-      this.#seal(name);
-      if (slice.spent) await slice.renew();
+    while (this.#unsealed.size > 0) {
+      for (const name of innerFirst([...this.#unsealed.keys()])) {
+        this.#seal(name);
+        if (slice.spent) await slice.renew();
+      }
     }
   }
 
-  /** A walk has long left these, unless they hold the folder that it is in now. */
-  #sealOldest(current: ByteString): void {
-    const oldest = [...this.#unsealed.keys()].slice(0, this.#unsealed.size >> 2);
-    for (const name of oldest.reverse()) if (!current.startsWith(`${name}/`)) this.#seal(name);
+  /** Holds a folder writable until it is sealed. `existing` is its stat, unless it has just been made. */
+  #open(name: ByteString, metadata: Metadata | undefined, existing: BigIntStats | undefined): void {
+    const inherited = existing ? undefined : this.modesBeside(name);
+    let final = metadata;
+    if (metadata) {
+      const path = this.#destination.path(name);
+      const open = metadata.mode | OWNER_ALL;
+      const now = inherited?.of(constants.S_IFDIR | open, () => lstatSync(path)) ?? Number(existing?.mode) & 0o7777;
+      // A team's folder hands setgid down, and no sender may take that away.
+      const special = now & SPECIAL_BITS;
+      if (special) final = { ...metadata, mode: metadata.mode | special };
+      if (now !== (open | special)) this.#setter.setMode(path, open | special);
+      if (metadata.mode !== open) this.#destination.lockers.set(name, this);
+    }
+    if (!this.#unsealed.has(name)) this.#weight += name.length + WEIGHT_OF_ENTRY;
+    this.#unsealed.set(name, { metadata: final, inherited });
+  }
+
+  /** A walk has long left most of these. One that gets another entry after all is opened again. */
+  #sealOldest(): void {
+    this.#sealedEarly = true;
+    for (const name of innerFirst([...this.#unsealed.keys()].slice(0, this.#unsealed.size >> 2))) this.#seal(name);
   }
 
   #seal(name: ByteString): void {
     const metadata = this.#unsealed.get(name)?.metadata;
     const path = this.#destination.path(name);
     this.#unsealed.delete(name);
+    this.#checked.delete(name);
     this.#weight -= name.length + WEIGHT_OF_ENTRY;
     const { lockers } = this.#destination;
     const locks = lockers.get(name) === this && lockers.delete(name);
+    if (!metadata) return;
+    try {
+      // A parent that was sealed first may bar the way.
+      if (this.#sealedEarly) this.prepareParents(name);
+    } catch {
+      return;
+    }
     attempt(() => {
-      if (!metadata) return;
-      setTime(path, metadata);
-      if (locks && lstatSync(path).isDirectory()) chmodSync(path, metadata.mode);
+      this.#setter.setTime(path, metadata);
+      if (locks && lstatSync(path).isDirectory()) this.#setter.setMode(path, metadata.mode);
     });
+  }
+
+  #check(folder: ByteString): void {
+    if (this.#checked.size > MAX_REMEMBERED) this.forget();
+    this.#checked.add(folder);
   }
 
   /** Makes the folder, or else returns what is in its place. */
@@ -152,8 +190,8 @@ export class Folders {
     if (destination.fsync) syncFolder(destination.path(splitName(name)[0]));
     return undefined;
   }
+}
 
-  #lstat(name: ByteString): BigIntStats | undefined {
-    return lstatSync(this.#destination.path(name), { bigint: true, throwIfNoEntry: false });
-  }
+function innerFirst(names: ByteString[]): ByteString[] {
+  return names.sort((a, b) => b.length - a.length);
 }

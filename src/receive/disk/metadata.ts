@@ -1,27 +1,60 @@
-import { type BigIntStats, chmodSync, closeSync, fsyncSync, lstatSync, lutimesSync, openSync } from 'node:fs';
+// Modes and times.
+import { type BigIntStats, chmodSync, lstatSync, lutimesSync } from 'node:fs';
 import type { Path } from '../../common/byte-strings.js';
-import { attempt, fsyncAsync, systemCode } from '../../common/system.js';
+import { isUnsupported, systemCode, systemReason } from '../../common/system.js';
 import type { Metadata } from '../../wire/offers.js';
 
-// What FAT, some network shares, and entries of another owner answer. The content is whole, so that is no failure.
-const NOT_KEPT = ['EPERM', 'EACCES', 'ENOTSUP', 'ENOSYS', 'EINVAL', 'EROFS'];
+export const OWNER_ALL = 0o700;
+const BILLION = 1_000_000_000n;
+// What FAT, some network shares, and entries of another owner answer.
+const REFUSALS = ['EPERM', 'EACCES', 'EROFS'];
 
-export function whereSupported(change: () => void): void {
-  try {
-    change();
-  } catch (error) {
-    if (!NOT_KEPT.includes(systemCode(error) ?? '')) throw error;
+/** Sets modes and times for one transfer. The content is whole, so a refusal is no failure, but is worth a warning. */
+export class MetadataSetter {
+  readonly #refused = new Map<'modes' | 'times', string>();
+
+  get warning(): string | undefined {
+    if (this.#refused.size === 0) return undefined;
+    const kinds = [...this.#refused.keys()].sort().join(' and ');
+    return `some ${kinds} could not be set: ${[...new Set(this.#refused.values())].join('; ')}`;
+  }
+
+  try(kind: 'modes' | 'times', change: () => void): void {
+    try {
+      change();
+    } catch (error) {
+      if (!isUnsupported(error) && !REFUSALS.includes(systemCode(error) ?? '')) throw error;
+      if (!this.#refused.has(kind)) this.#refused.set(kind, systemReason(error));
+    }
+  }
+
+  setMode(path: Path, mode: number): void {
+    this.try('modes', () => chmodSync(path, mode));
+  }
+
+  setTime(path: Path, metadata: Metadata): void {
+    this.try('times', () => lutimesSync(path, Date.now() / 1000, toTime(metadata)));
+  }
+
+  /** Brings a file or link that has the right content up to date in its mode and time. */
+  update(path: Path, stat: BigIntStats, metadata: Metadata | undefined, mayWiden: boolean): void {
+    if (!metadata) return;
+    const mode = allowedMode(metadata.mode, stat, mayWiden);
+    // A link's mode means nothing, and chmod would follow it.
+    if (stat.isFile() && mode !== (Number(stat.mode) & 0o777)) this.setMode(path, mode);
+    const gap = stat.mtimeNs - BigInt(metadata.seconds) * BILLION - BigInt(metadata.nanoseconds);
+    if (gap <= -1000n || gap >= 1000n) this.setTime(path, metadata);
   }
 }
 
-/** Learns which modes the umask lets through unchanged, to save a chmod on each later entry. */
-export class KeptModes {
-  readonly #kept = new Map<number, boolean>();
+/** Learns what the umask, or a folder's default ACL, makes of each mode, to save a chmod on each later entry there. */
+export class GivenModes {
+  readonly #given = new Map<number, number>();
 
   /** `look` gives the stat of an entry that was just made with `mode`. */
-  has(mode: number, look: () => { mode: number }): boolean {
-    if (!this.#kept.has(mode)) this.#kept.set(mode, (look().mode & 0o7777) === mode);
-    return this.#kept.get(mode) as boolean;
+  of(mode: number, look: () => { mode: number }): number {
+    if (!this.#given.has(mode)) this.#given.set(mode, look().mode & 0o7777);
+    return this.#given.get(mode) as number;
   }
 }
 
@@ -34,8 +67,18 @@ export function toTime({ seconds, nanoseconds }: Metadata): number | string {
   return time < 0 ? String(time) : time;
 }
 
-export function setTime(path: Path, metadata: Metadata): void {
-  whereSupported(() => lutimesSync(path, Date.now() / 1000, toTime(metadata)));
+export function metadataOf({ mode, mtimeNs }: BigIntStats): Metadata {
+  const nanoseconds = ((mtimeNs % BILLION) + BILLION) % BILLION;
+  return {
+    mode: Number(mode) & 0o777,
+    seconds: Number((mtimeNs - nanoseconds) / BILLION),
+    nanoseconds: Number(nanoseconds),
+  };
+}
+
+export function restoreTime(path: Path, before: BigIntStats): void {
+  if (lstatSync(path, { bigint: true }).mtimeNs === before.mtimeNs) return;
+  lutimesSync(path, before.atime, toTime(metadataOf(before)));
 }
 
 /** The mode to give an entry that was here before the transfer. */
@@ -43,47 +86,4 @@ export function allowedMode(offered: number, existing: BigIntStats, mayWiden: bo
   // A sender that has proved a file's content gives away nothing of the receiver's by letting others read it.
   const free = existing.isFile() && existing.size > 0n ? 0o755 : 0o700;
   return mayWiden ? offered : offered & (Number(existing.mode) | free);
-}
-
-/** Brings a file or link that has the right content up to date in its mode and time. */
-export function updateMetadata(path: Path, stat: BigIntStats, metadata: Metadata | undefined, mayWiden: boolean): void {
-  if (!metadata) return;
-  const mode = allowedMode(metadata.mode, stat, mayWiden);
-  // A link's mode means nothing, and chmod would follow it.
-  if (stat.isFile() && mode !== (Number(stat.mode) & 0o777)) whereSupported(() => chmodSync(path, mode));
-  const gap = stat.mtimeNs - BigInt(metadata.seconds) * 1_000_000_000n - BigInt(metadata.nanoseconds);
-  if (gap <= -1000n || gap >= 1000n) setTime(path, metadata);
-}
-
-export async function syncFile(path: Path): Promise<void> {
-  // Windows syncs only what is open for writing.
-  const open = (): number => openSync(path, process.platform === 'win32' ? 'r+' : 'r');
-  const fd = attempt(open) ?? whileUnlocked(path, open);
-  try {
-    await fsyncAsync(fd);
-  } finally {
-    closeSync(fd);
-  }
-}
-
-/** A file's own mode may shut its owner out. */
-function whileUnlocked<T>(path: Path, use: () => T): T {
-  const { mode } = lstatSync(path);
-  chmodSync(path, mode | 0o600);
-  try {
-    return use();
-  } finally {
-    chmodSync(path, mode);
-  }
-}
-
-/** Makes a folder's entries durable. Windows cannot open a folder, and has no need to. */
-export function syncFolder(path: Path): void {
-  if (process.platform === 'win32') return;
-  const fd = openSync(path, 'r');
-  try {
-    whereSupported(() => fsyncSync(fd));
-  } finally {
-    closeSync(fd);
-  }
 }

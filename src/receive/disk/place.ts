@@ -1,95 +1,89 @@
 // Gives verified content its final name, and settles what happens when that name is taken.
-import { type BigIntStats, chmodSync, existsSync, readlinkSync, renameSync, symlinkSync, unlinkSync } from 'node:fs';
+import { type BigIntStats, lstatSync, readlinkSync, symlinkSync, unlinkSync } from 'node:fs';
 import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
-import { moveUnlessTaken, unlessTaken } from '../../common/move.js';
+import { moveOver, moveUnlessTaken, unlessTaken } from '../../common/move.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import { numberedName, splitName } from '../name-rules.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
-import { copyStart } from './copy.js';
 import type { Destination } from './destination.js';
 import type { Folders } from './folders.js';
-import { setTime, syncFile, syncFolder, updateMetadata, whereSupported } from './metadata.js';
+import { isSameTarget, linkType, targetName } from './links.js';
+import type { MetadataSetter } from './metadata.js';
+import { syncFile, syncFolder } from './sync.js';
 
 const MAX_NUMBER = 100_000;
+const MAX_UNTYPED_LINKS = 4096;
 
 /** How to make one kind of entry, and to recognise it. */
 interface Maker {
   /** False if the name is taken. */
-  create(path: Path): boolean;
-  replace(path: Path): Promise<void>;
+  create(name: ByteString): boolean;
+  replace(name: ByteString): Promise<void>;
   /** The stat of what is there, if it is the same. */
-  matches(path: Path, existing: BigIntStats): Promise<BigIntStats | undefined>;
+  matches(name: ByteString, existing: BigIntStats): Promise<BigIntStats | undefined>;
 }
 
 export class Placer {
   readonly #destination: Destination;
   readonly #folders: Folders;
   readonly #comparer: Comparer;
+  readonly #setter: MetadataSetter;
+  /** On Windows: new links, by name, whose targets may yet arrive as folders. */
+  readonly #untyped = new Map<ByteString, Offer>();
 
-  constructor(destination: Destination, folders: Folders, comparer: Comparer) {
+  constructor(destination: Destination, folders: Folders, comparer: Comparer, setter: MetadataSetter) {
     this.#destination = destination;
     this.#folders = folders;
     this.#comparer = comparer;
+    this.#setter = setter;
   }
 
-  /** The usual case, without a wait. Undefined if `file` is needed to sort it out. */
+  /** The usual case, with no wait since the parents were checked. Undefined if `file` is needed to sort it out. */
   ifFree({ name }: Offer, source: Path): Outcome | undefined {
-    this.#folders.prepareParents(name);
     return attempt(() => moveUnlessTaken(source, this.#destination.path(name))) ? STORED : undefined;
   }
 
   /** Moves `source`, a closed working file, to the offer's name. If it is not needed, it stays where it is. */
-  async file(offer: Offer, source: Path, size: number, digest: Digest): Promise<Outcome> {
-    try {
-      return await this.#place(offer, this.#mover(source, size, digest));
-    } catch (error) {
-      if (systemCode(error) !== 'EXDEV') throw error;
-    }
-    // The name is on a file system mounted below the destination, so the working file must move there first.
-    const nearby = this.#nearby(offer.name);
-    try {
-      const { metadata } = offer;
-      // Its final mode may shut its owner out.
-      if (metadata) whereSupported(() => chmodSync(source, 0o600));
-      await copyStart(source, nearby, size, offer);
-      if (metadata) {
-        whereSupported(() => chmodSync(nearby, metadata.mode));
-        setTime(nearby, metadata);
-      }
-      if (this.#destination.fsync) await syncFile(nearby);
-      return await this.#place(offer, this.#mover(nearby, size, digest));
-    } finally {
-      attempt(() => unlinkSync(source));
-      attempt(() => unlinkSync(nearby));
-    }
+  file(offer: Offer, source: Path, size: number, digest: Digest): Promise<Outcome> {
+    return this.#place(offer, this.#mover(source, size, digest));
   }
 
   link(offer: Offer): Promise<Outcome> {
-    const { name, target, metadata } = offer;
+    const { target } = offer;
     if (target === '' || target.includes('\0'))
       throw new HsendError('BAD_NAME', "the link's target is empty or has a NUL byte");
-    const make = (path: Path): void => {
-      symlinkSync(toPath(target), path);
-      if (metadata) setTime(path, metadata);
-    };
+    const { working } = this.#destination;
     return this.#place(offer, {
-      create: (path) => unlessTaken(() => make(path)),
-      replace: async (path) => {
-        const nearby = this.#nearby(name);
-        make(nearby);
+      create: (name) => unlessTaken(() => this.#makeLink(offer, name, name)),
+      replace: async (name) => {
+        const temporary = working.newTemporary(name);
         try {
-          renameSync(nearby, path);
+          this.#makeLink(offer, name, temporary);
+          await moveOver(working.path(temporary), this.#destination.path(name));
         } finally {
-          attempt(() => unlinkSync(nearby));
+          working.remove(temporary);
         }
       },
-      matches: async (path, existing) =>
-        existing.isSymbolicLink() && readlinkSync(path, 'latin1') === target ? existing : undefined,
+      matches: async (name, existing) =>
+        existing.isSymbolicLink() && this.#pointsTo(name, target) ? existing : undefined,
     });
+  }
+
+  /** Makes again the links whose targets turned out to be folders. */
+  retypeLinks(): void {
+    const { root } = this.#destination;
+    for (const [name, offer] of this.#untyped) {
+      attempt(() => {
+        const isStale = root.isRealFolder(splitName(name)[0]) && this.#typeOf(name, offer.target) === 'dir';
+        if (!isStale || !this.#pointsTo(name, offer.target)) return;
+        unlinkSync(root.path(name));
+        this.#makeLink(offer, name, name);
+      });
+    }
   }
 
   /** The outcome if a different entry has the name, or undefined if the policy lets the new one go on. */
@@ -109,8 +103,8 @@ export class Placer {
   async identical(offer: Offer, name: ByteString, stat: BigIntStats): Promise<Outcome> {
     const { fsync, mayWidenModes } = this.#destination;
     const path = this.#destination.path(name);
-    updateMetadata(path, stat, offer.metadata, mayWidenModes);
-    if (stat.isFile() && fsync) await syncFile(path);
+    this.#setter.update(path, stat, offer.metadata, mayWidenModes);
+    if (stat.isFile() && fsync) await syncFile(path, true);
     return this.#settled('identical', offer, name);
   }
 
@@ -118,16 +112,18 @@ export class Placer {
     this.#folders.prepareParents(offer.name);
     for (let number = 0, tries = 0; tries < MAX_NUMBER; tries++) {
       const name = numberedName(offer.name, number);
-      const path = this.#destination.path(name);
-      if (maker.create(path)) return this.#settled('stored', offer, name);
-      const existing = this.#folders.look(name);
-      if (!existing) continue;
-      const same = await maker.matches(path, existing);
+      if (maker.create(name)) return this.#settled('stored', offer, name);
+      const existing = number > 0 ? this.#folders.lookNumbered(name) : this.#folders.look(name);
+      if (!existing) {
+        if (number > 0) number++;
+        continue;
+      }
+      const same = await maker.matches(name, existing);
       if (same) return this.identical(offer, name, same);
       const refusal = this.refusal(existing);
       if (refusal) return refusal;
       if (this.#destination.onConflict === 'overwrite') {
-        await maker.replace(path);
+        await maker.replace(name);
         return this.#settled('stored', offer, name);
       }
       number++;
@@ -136,32 +132,56 @@ export class Placer {
   }
 
   #mover(source: Path, size: number, digest: Digest): Maker {
+    const destination = this.#destination;
     return {
-      create: (path) => {
+      create: (name) => {
+        const path = destination.path(name);
         try {
           return moveUnlessTaken(source, path);
         } catch (error) {
           // A transfer that brought the same file sooner may have taken ours for abandoned, and removed it.
-          if (systemCode(error) === 'ENOENT' && existsSync(path)) return false;
+          if (systemCode(error) === 'ENOENT' && attempt(() => lstatSync(path))) return false;
           throw error;
         }
       },
-      replace: async (path) => {
+      replace: async (name) => {
         // Else a crash could leave neither the old content nor the new.
-        await syncFile(source);
-        renameSync(source, path);
+        await syncFile(source, false);
+        await moveOver(source, destination.path(name));
       },
-      matches: async (path, existing) =>
-        existing.isFile() && existing.size === BigInt(size) ? this.#comparer.holds(path, size, digest) : undefined,
+      matches: async (name, existing) =>
+        existing.isFile() && existing.size === BigInt(size)
+          ? this.#comparer.holds(destination.path(name), size, digest)
+          : undefined,
     };
+  }
+
+  /** Makes at `place` the link that is to have `name`. */
+  #makeLink(offer: Offer, name: ByteString, place: ByteString): void {
+    const { target, metadata } = offer;
+    const path = this.#destination.path(place);
+    if (process.platform === 'win32') {
+      // With no type, Node would look at the target to find one.
+      const type = this.#typeOf(name, target);
+      symlinkSync(toPath(target), path, type);
+      const mayChange = type === 'file' && targetName(name, target) !== undefined;
+      if (mayChange && this.#untyped.size < MAX_UNTYPED_LINKS) this.#untyped.set(name, offer);
+    } else {
+      symlinkSync(toPath(target), path);
+    }
+    if (metadata) this.#setter.setTime(path, metadata);
+  }
+
+  #typeOf(name: ByteString, target: ByteString): 'dir' | 'file' {
+    return linkType(name, target, (inside) => this.#destination.root.isRealFolder(inside));
+  }
+
+  #pointsTo(name: ByteString, target: ByteString): boolean {
+    return isSameTarget(readlinkSync(this.#destination.path(name), 'latin1'), target, process.platform);
   }
 
   #settled(verdict: 'stored' | 'identical', offer: Offer, name: ByteString): Outcome {
     if (this.#destination.fsync) syncFolder(this.#destination.path(splitName(name)[0]));
     return { verdict, storedAs: name === offer.name ? '' : splitName(name)[1] };
-  }
-
-  #nearby(name: ByteString): Path {
-    return this.#destination.path(`${splitName(name)[0]}/${this.#destination.working.newTemporary()}`);
   }
 }

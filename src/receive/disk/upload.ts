@@ -1,19 +1,22 @@
 // One file on its way to the disk, from nothing or from what an earlier transfer left.
 import type { Hash } from 'node:crypto';
-import { chmodSync, lstatSync } from 'node:fs';
-import type { Path } from '../../common/byte-strings.js';
+import { chmodSync, lstatSync, lutimesSync } from 'node:fs';
+import type { ByteString, Path } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
-import { attempt } from '../../common/system.js';
+import { attempt, isOutOfSpace, isSystemError } from '../../common/system.js';
 import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
+import { splitName } from '../name-rules.js';
 import type { Challenge, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
-import { copyStart } from './copy.js';
+import { cloneStart, copyStart } from './copy.js';
 import type { Destination } from './destination.js';
-import type { KeptModes } from './metadata.js';
+import type { Folders } from './folders.js';
+import type { MetadataSetter } from './metadata.js';
 import type { Placer } from './place.js';
 import { WorkingFile } from './working-file.js';
-import { type Foreign, keyOf, type WorkingIndex } from './working-index.js';
+import type { Foreign, WorkingIndex } from './working-index.js';
+import { restingNameOf } from './working-names.js';
 
 /** Smaller files are sent again, which costs less than asking. */
 const RESUMABLE_ABOVE = 128 * 1024;
@@ -22,7 +25,8 @@ export interface Tools {
   destination: Destination;
   comparer: Comparer;
   placer: Placer;
-  modes: KeptModes;
+  folders: Folders;
+  setter: MetadataSetter;
 }
 
 export function isResumable({ size }: Offer): boolean {
@@ -41,72 +45,79 @@ export class DiskUpload implements Upload {
   readonly #offer: Offer;
   readonly #tools: Tools;
   readonly #working: WorkingIndex;
-  readonly #key: string | undefined;
-  readonly #file: string;
+  /** Set if it can be resumed. */
+  readonly #resting: ByteString | undefined;
   readonly #began: number = Date.now();
+  #named: ByteString | undefined;
   #output: WorkingFile | undefined;
   #copied: Foreign | undefined;
+  /** It was verified, and only its name could not be given. */
+  #isWhole = false;
 
   constructor(offer: Offer, tools: Tools) {
     this.#offer = offer;
     this.#tools = tools;
     this.#working = tools.destination.working;
-    this.#key = isResumable(offer) ? keyOf(offer.name) : undefined;
-    this.#file = this.#key ? this.#working.newPartial(this.#key, versionOf(offer)) : this.#working.newTemporary();
+    this.#resting = isResumable(offer) ? this.#working.restingName(offer.name) : undefined;
   }
 
   /** This upload, or first a challenge that shows whether a partial file is the start of this one. */
   start(): Upload | Challenge {
     const working = this.#working;
-    if (!this.#key) return this;
-    const taken = working.take(this.#key, this.#file);
-    const foreign = taken === undefined ? working.longestForeign(this.#key, this.#file) : undefined;
+    const { comparer, folders } = this.#tools;
+    const { name, size } = this.#offer;
+    if (!this.#resting) return this;
+    if (!folders.hasFreshParent(name)) working.search(splitName(this.#resting)[0]);
+    const file = this.#file;
+    const taken = working.take(this.#resting, file);
+    const foreign = taken === undefined ? working.longestForeign(name, file) : undefined;
     const length = taken ?? foreign?.length ?? 0;
-    if (length === 0 || length > (this.#offer.size as number)) {
-      if (taken !== undefined) working.unlink(this.#file);
+    if (length === 0 || length > (size as number)) {
+      if (taken !== undefined) working.unlink(file);
       return this;
     }
-    const { comparer } = this.#tools;
-    const ahead = comparer.inTurn(() => comparer.hashPrefix(working.path(foreign?.file ?? this.#file), length));
+    const ahead = comparer.inTurn(() => comparer.hashPrefix(working.path(foreign?.file ?? file), length));
     return {
       verdict: 'prove',
       length,
       judge: async (digest) => {
         let hash = await ahead;
+        folders.prepareParents(name);
         if (foreign && isHashOf(hash, digest)) hash = await this.#copy(foreign);
         if (isHashOf(hash, digest)) {
-          // A receiver that died at the last moment may have left it read-only.
-          attempt(() => chmodSync(this.#path, lstatSync(this.#path).mode | 0o600));
+          this.#unlock();
           this.offset = length;
           this.hash = hash;
           this.#copied = foreign;
         } else {
-          working.unlink(this.#file);
+          working.unlink(file);
         }
         return this;
       },
-      release: () => working.rest(this.#key as string, this.#file),
+      release: () => working.rest(file),
     };
   }
 
-  write(bytes: Buffer): Promise<void> {
-    return this.#open().write(bytes);
+  async write(bytes: Buffer): Promise<void> {
+    await this.#open().write(bytes);
   }
 
   put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome> {
-    const { destination, placer } = this.#tools;
-    const output = this.#open(true);
+    const { destination, placer, setter } = this.#tools;
+    const output = this.#open(!this.#resting);
     output.writeSync(bytes);
-    if (destination.fsync || this.#key) return this.finish(bytes.length, digest);
-    output.stamp();
+    if (destination.fsync || this.#resting) return this.finish(bytes.length, digest);
+    output.stamp(setter);
     output.close();
-    return placer.ifFree(this.#offer, this.#path) ?? this.#place(bytes.length, digest);
+    const outcome = placer.ifFree(this.#offer, this.#path);
+    if (outcome) this.#working.moved(this.#file);
+    return outcome ?? this.#place(bytes.length, digest);
   }
 
   async finish(size: number, digest: Digest): Promise<Outcome> {
     const output = this.#open();
     output.checkIntact();
-    output.stamp();
+    output.stamp(this.#tools.setter);
     if (this.#tools.destination.fsync) await output.sync();
     output.close();
     return this.#place(size, digest);
@@ -114,13 +125,39 @@ export class DiskUpload implements Upload {
 
   release(_error: HsendError, keep: boolean): void {
     attempt(() => this.#output?.close());
-    if (this.#key && keep && !this.#overtaken()) this.#working.rest(this.#key, this.#file);
-    else this.#remove();
+    if (!this.#named) return;
+    if (!this.#resting || !(keep || this.#isWhole) || this.#overtaken()) {
+      this.#working.discard(this.#named);
+      return;
+    }
+    if (this.#isWhole) {
+      this.#unlock();
+      // With its source's time, it could expire at once.
+      attempt(() => lutimesSync(this.#path, new Date(), new Date()));
+    }
+    this.#working.rest(this.#named);
   }
 
-  #open(verified: boolean = false): WorkingFile {
-    this.#output ??= new WorkingFile(this.#path, this.#offer, this.offset, verified ? this.#tools.modes : undefined);
+  /** With `isFinal`, all the content is at hand, so the file can have its own mode from the start. */
+  #open(isFinal: boolean = false): WorkingFile {
+    if (this.#output) return this.#output;
+    const { folders } = this.#tools;
+    const { name } = this.#offer;
+    folders.prepareParents(name);
+    this.#output = new WorkingFile(
+      this.#path,
+      this.#offer,
+      this.offset,
+      isFinal ? folders.modesBeside(name) : undefined,
+    );
     return this.#output;
+  }
+
+  get #file(): ByteString {
+    this.#named ??= this.#resting
+      ? this.#working.newPartial(this.#resting, versionOf(this.#offer))
+      : this.#working.newTemporary(this.#offer.name);
+    return this.#named;
   }
 
   get #path(): Path {
@@ -128,31 +165,46 @@ export class DiskUpload implements Upload {
   }
 
   async #place(size: number, digest: Digest): Promise<Outcome> {
-    const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest);
-    if (this.#key || outcome.verdict !== 'stored') this.#remove();
-    if (this.#key) this.#working.completed(this.#key, versionOf(this.#offer), this.#copied);
-    return outcome;
+    try {
+      const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest);
+      if (this.#resting || outcome.verdict !== 'stored') this.#working.remove(this.#file);
+      else this.#working.moved(this.#file);
+      if (this.#resting) this.#working.completed(this.#offer.name, versionOf(this.#offer), this.#copied);
+      return outcome;
+    } catch (error) {
+      // After a failed sync, what is read back may not be what the disk holds. A full disk needs the room.
+      this.#isWhole =
+        isSystemError(error) && (error as NodeJS.ErrnoException).syscall !== 'fsync' && !isOutOfSpace(error);
+      throw error;
+    }
+  }
+
+  /** An earlier transfer may have left it read-only, or open to more people than this source is. */
+  #unlock(): void {
+    attempt(() => chmodSync(this.#path, (this.#offer.metadata?.mode ?? lstatSync(this.#path).mode) | 0o600));
   }
 
   /** Whether another transfer has put a file under this name since this one began. */
   #overtaken(): boolean {
     const stat = attempt(() => lstatSync(this.#tools.destination.path(this.#offer.name)));
-    return stat !== undefined && stat.size === this.#offer.size && stat.ctimeMs > this.#began;
-  }
-
-  #remove(): void {
-    if (this.#key) this.#working.remove(this.#key, this.#file);
-    else this.#working.unlink(this.#file);
+    return stat !== undefined && stat.size === this.#offer.size && stat.ctimeMs > this.#began && !this.#isWhole;
   }
 
   /** The result is the hash of our copy, since the original is not ours to keep still. */
   async #copy({ file, length }: Foreign): Promise<Hash | undefined> {
-    const path = this.#path;
+    const working = this.#working;
+    const [source, path] = [working.path(file), this.#path];
+    const isBeside = restingNameOf(file) === this.#resting;
+    const copy = (): Promise<void> => {
+      working.unlink(this.#file);
+      return copyStart(source, path, length, this.#offer);
+    };
     try {
-      await copyStart(this.#working.path(file), path, length, this.#offer);
+      await (isBeside && !this.#offer.sparse ? cloneStart(source, path, length).catch(copy) : copy());
     } catch {
-      // It has gone, or there is no room for two: the file is sent from its start.
-      return undefined;
+      // It has gone, or there is no room for two. One that rests in another folder can still be moved.
+      working.unlink(this.#file);
+      if (restingNameOf(file) !== file || working.take(file, this.#file) !== length) return undefined;
     }
     return this.#tools.comparer.hashPrefix(path, length);
   }

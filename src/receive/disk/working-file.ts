@@ -13,10 +13,10 @@ import {
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/byte-strings.js';
-import { fsyncAsync } from '../../common/system.js';
+import { syncData } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
-import { type KeptModes, toTime, whereSupported } from './metadata.js';
+import { type GivenModes, type MetadataSetter, toTime } from './metadata.js';
 
 const HOLE = Buffer.alloc(4096);
 // With no core to spare, handing a write to the thread pool costs more than it gains. It is still handed over until
@@ -36,17 +36,17 @@ export class WorkingFile {
   #quickWrites = 0;
 
   /** With a `length`, the file exists and holds that much. With `modes`, it may have its own mode from the start. */
-  constructor(path: Path, offer: Offer, length: number, modes: KeptModes | undefined) {
+  constructor(path: Path, offer: Offer, length: number, modes: GivenModes | undefined) {
     const { metadata } = offer;
     this.#path = path;
     this.#offer = offer;
     this.#length = length;
     const flags = constants.O_WRONLY | (length > 0 ? constants.O_NOFOLLOW : constants.O_CREAT | constants.O_EXCL);
-    // Content that brings no mode gets the usual one. Other content is private until it is whole.
-    const mode = !metadata ? 0o666 : modes ? metadata.mode : 0o600;
+    // It starts near its final mode, which it must keep where chmod is refused. Without one, it gets the usual one.
+    const mode = !metadata ? 0o666 : modes ? metadata.mode : metadata.mode | 0o600;
     const fd = openSync(path, flags, mode);
     this.#fd = fd;
-    this.#hasItsMode = modes?.has(mode, () => fstatSync(fd)) ?? false;
+    this.#hasItsMode = modes?.of(mode, () => fstatSync(fd)) === mode;
   }
 
   async write(bytes: Buffer): Promise<void> {
@@ -75,22 +75,22 @@ export class WorkingFile {
 
   /** Guards against anything else on this machine having cut, extended or replaced the file. */
   checkIntact(): void {
-    const { size, ino } = fstatSync(this.#fd as number);
-    const named = lstatSync(this.#path, { throwIfNoEntry: false });
-    if (size !== this.#length || (named && named.ino !== ino)) throw disturbed();
+    const { size, ino } = fstatSync(this.#fd as number, { bigint: true });
+    const named = lstatSync(this.#path, { bigint: true, throwIfNoEntry: false });
+    if (Number(size) !== this.#length || (named && named.ino !== ino)) throw disturbed();
   }
 
   /** Sets the mode and time. */
-  stamp(): void {
+  stamp(setter: MetadataSetter): void {
     const fd = this.#fd as number;
     const { metadata } = this.#offer;
     if (!metadata) return;
-    if (!this.#hasItsMode) whereSupported(() => fchmodSync(fd, metadata.mode));
-    whereSupported(() => futimesSync(fd, Date.now() / 1000, toTime(metadata)));
+    if (!this.#hasItsMode) setter.try('modes', () => fchmodSync(fd, metadata.mode));
+    setter.try('times', () => futimesSync(fd, Date.now() / 1000, toTime(metadata)));
   }
 
   sync(): Promise<void> {
-    return fsyncAsync(this.#fd as number);
+    return syncData(this.#fd as number, true);
   }
 
   /** Some file systems report a failed write only here. */

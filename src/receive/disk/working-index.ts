@@ -1,89 +1,123 @@
-// The receiver's working files. They are in the top of its folder, but for the last step of a link or a cross-mount move.
-//
-//   .hsend-KEY.part               a partial file at rest; KEY stands for the name that it will get
-//   .hsend-KEY.OWNER.TOKEN.part   a partial file in use
-//   .hsend-OWNER.TOKEN.tmp        content that cannot be resumed
+// A receiver's working files: those in use, and those that earlier transfers left. All names are from the top folder,
+// and the partial files of one file go by their resting name.
 //
 // A file is taken over by renaming it, which only one taker can do, and only when nobody can still be writing to it.
 // Otherwise it is copied. So no file ever has two writers, even with several receivers on one folder.
-import { randomBytes } from 'node:crypto';
-import { lstatSync, opendirSync, readFileSync, readlinkSync, renameSync, unlinkSync } from 'node:fs';
-import { hostname } from 'node:os';
-import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
-import { digestOf } from '../../common/digest.js';
-import { attempt, systemCode } from '../../common/system.js';
-import { WORKING_PREFIX } from '../name-rules.js';
+import { lstatSync, renameSync, unlinkSync } from 'node:fs';
+import type { ByteString, Path } from '../../common/byte-strings.js';
+import { attempt } from '../../common/system.js';
+import { joinName, splitName } from '../name-rules.js';
+import { FolderLog } from './folder-log.js';
+import type { Root } from './root.js';
+import {
+  isFolderLog,
+  isWorkingName,
+  MAX_WORKING_NAME,
+  type Owner,
+  restingName,
+  restingNameOf,
+  WorkingNames,
+} from './working-names.js';
 
 const EXPIRY_MS = 7 * 24 * 3600 * 1000;
-const WORKING_NAME = /^\.hsend-(?=.*\.)(?:([\da-f]{32})\.)?(?:([\da-f]{8})-(\d+)\.[\da-z]+\.)?(?:part|tmp)$/;
+const MAX_SWEPT = 4096;
 
-/** A partial file that another transfer has, or may have, open. */
+/** A partial file that cannot be taken over. Another transfer may have it open. */
 export interface Foreign {
-  file: string;
+  file: ByteString;
   length: number;
 }
 
 export class WorkingIndex {
-  readonly #root: ByteString;
-  readonly #machine = machineTag();
-  readonly #prefix = `${this.#machine}-${process.pid}.${randomBytes(6).toString('hex')}`;
-  /** By key: the partial files in use here, with what their offers said, and those found in use elsewhere. */
-  readonly #inUse = new Map<string, Map<string, string | undefined>>();
-  /** The keys of partial files that earlier transfers may have left. */
-  readonly #left = new Set<string>();
-  #count = 0;
+  readonly #root: Root;
+  readonly #names = new WorkingNames();
+  readonly #log: FolderLog;
+  /** The working files that a transfer of this receiver is using. */
+  readonly #live = new Set<ByteString>();
+  /** By resting name: the partial files that have an owner, with what the offers of our own said. */
+  readonly #owned = new Map<ByteString, Map<ByteString, string | undefined>>();
+  /** What earlier transfers may have left, with partial files by their resting names. */
+  readonly #left = new Set<ByteString>();
+  readonly #swept = new Set<ByteString>();
 
-  constructor(root: ByteString) {
+  constructor(root: Root) {
     this.#root = root;
+    const needed = (): Set<ByteString> => new Set([...this.#live, ...this.#left].map((file) => splitName(file)[0]));
+    this.#log = new FolderLog(root, this.#names, needed);
   }
 
-  path(file: string): Path {
-    return toPath(`${this.#root}/${file}`);
+  path(file: ByteString): Path {
+    return this.#root.path(file);
   }
 
-  newTemporary(): string {
-    return `${WORKING_PREFIX}-${this.#prefix}${(this.#count++).toString(36)}.tmp`;
+  restingName(name: ByteString): ByteString {
+    return restingName(this.#folderFor(name), name);
   }
 
-  /** A name for a partial file of ours, until `rest` or `remove`. `version` tells one source file from another. */
-  newPartial(key: string, version: string): string {
-    const file = `${WORKING_PREFIX}-${key}.${this.#prefix}${(this.#count++).toString(36)}.part`;
-    this.#note(key, file, version);
+  /** A working file's name beside `name`, which is ours until `remove` or `moved`. */
+  newTemporary(name: ByteString, mark?: ByteString): ByteString {
+    return this.#use(this.#names.temporary(this.#folderFor(name), mark));
+  }
+
+  /** A name for a partial file, which is ours until `rest` or `remove`. `version` tells one source from another. */
+  newPartial(resting: ByteString, version: string): ByteString {
+    const file = this.#use(this.#names.inUse(resting));
+    this.#note(resting, file, version);
     return file;
   }
 
   /** Renames the resting partial file, or one whose owner has died, to `file`. The result is its length. */
-  take(key: string, file: string): number | undefined {
-    for (const other of this.#others(key, file)) if (this.#ownerOf(other) === 'dead') this.rest(key, other);
-    if (this.#lengthOf(restingName(key)) === undefined) return undefined;
-    attempt(() => renameSync(this.path(restingName(key)), this.path(file)));
+  take(resting: ByteString, file: ByteString): number | undefined {
+    for (const other of this.#others(resting, file)) if (this.#ownerOf(other) === 'dead') this.rest(other);
+    if (this.#lengthOf(resting) === undefined) return undefined;
+    attempt(() => renameSync(this.path(resting), this.path(file)));
     const length = this.#lengthOf(file);
     if (length === undefined) this.unlink(file);
     return length;
   }
 
-  /** The longest partial file that can only be copied. */
-  longestForeign(key: string, file: string): Foreign | undefined {
-    const found = this.#others(key, file).map((other) => ({ file: other, length: this.#lengthOf(other) ?? 0 }));
+  /** The longest partial file of `name` that can only be copied, or is in the wrong folder. */
+  longestForeign(name: ByteString, file: ByteString): Foreign | undefined {
+    const files = this.#restingNames(name).flatMap((resting) => [resting, ...this.#others(resting, file)]);
+    const found = files.map((other) => ({ file: other, length: this.#lengthOf(other) ?? 0 }));
     return found.sort((a, b) => b.length - a.length)[0];
   }
 
-  /** Leaves `file` for a later transfer, unless a longer one is already waiting. */
-  rest(key: string, file: string): void {
-    if ((this.#lengthOf(file) ?? 0) > (this.#lengthOf(restingName(key)) ?? 0)) {
-      attempt(() => renameSync(this.path(file), this.path(restingName(key))));
-      this.#left.add(key);
+  /** Leaves a partial file for a later transfer, unless a longer one is already waiting. */
+  rest(file: ByteString): void {
+    const resting = restingNameOf(file) as ByteString;
+    this.#live.delete(file);
+    if ((this.#lengthOf(file) ?? 0) > (this.#lengthOf(resting) ?? 0)) {
+      this.#left.add(resting);
+      this.#quietly(file, () => attempt(() => renameSync(this.path(file), this.path(resting))));
+      // If it cannot be renamed, it waits under its own name.
+      if (this.#lengthOf(file) !== undefined) {
+        this.#note(resting, file, undefined);
+        return;
+      }
     }
-    this.remove(key, file);
+    this.discard(file);
   }
 
-  remove(key: string, file: string): void {
+  /** `remove`, at a time when its folder may have been sealed. */
+  discard(file: ByteString): void {
+    this.#quietly(file, () => this.remove(file));
+  }
+
+  remove(file: ByteString): void {
     this.unlink(file);
-    const files = this.#inUse.get(key);
-    if (files?.delete(file) && files.size === 0) this.#inUse.delete(key);
+    this.#live.delete(file);
+    const resting = restingNameOf(file) ?? file;
+    const files = this.#owned.get(resting);
+    if (files?.delete(file) && files.size === 0) this.#owned.delete(resting);
   }
 
-  unlink(file: string): void {
+  /** A temporary file has got its final name. */
+  moved(file: ByteString): void {
+    this.#live.delete(file);
+  }
+
+  unlink(file: ByteString): void {
     attempt(() => unlinkSync(this.path(file)));
   }
 
@@ -91,83 +125,110 @@ export class WorkingIndex {
    * The whole file is in place, so its partial files have no more use. That includes `copied`, if a connection that
    * has not moved since was bringing the same `version`: it is dead, though its timeout has not yet said so.
    */
-  completed(key: string, version?: string, copied?: Foreign): void {
-    this.#left.delete(key);
-    this.unlink(restingName(key));
-    for (const [file, itsVersion] of this.#inUse.get(key) ?? []) {
-      const stalled = file === copied?.file && itsVersion === version && this.#lengthOf(file) === copied.length;
-      if (stalled || this.#ownerOf(file) !== 'alive') this.remove(key, file);
+  completed(name: ByteString, version?: string, copied?: Foreign): void {
+    for (const resting of this.#restingNames(name)) {
+      this.#left.delete(resting);
+      this.unlink(resting);
+      for (const [file, itsVersion] of this.#owned.get(resting) ?? []) {
+        const stalled = file === copied?.file && itsVersion === version && this.#lengthOf(file) === copied.length;
+        if (stalled || this.#ownerOf(file) !== 'alive') this.remove(file);
+      }
     }
   }
 
   /** Nothing will go on from what was left for `name`. This makes no system call unless something was. */
   abandon(name: ByteString): void {
-    if (this.#left.size === 0) return;
-    const key = keyOf(name);
-    if (this.#left.has(key)) this.completed(key);
+    if (this.#left.size === 0 || !this.#restingNames(name).some((resting) => this.#left.has(resting))) return;
+    this.#quietly(name, () => this.completed(name));
+  }
+
+  /** A transfer has ended. */
+  tidy(): void {
+    this.#log.shrink();
   }
 
   /** Tidies up after receivers that were killed, and removes what has expired. */
   sweep(): void {
-    const folder = attempt(() => opendirSync(this.path(''), { encoding: 'latin1', bufferSize: 1024 }));
-    const files: string[] = [];
-    const next = (): string | undefined => attempt(() => folder?.readSync()?.name);
-    for (let name = next(); name; name = next()) if (WORKING_NAME.test(name)) files.push(name);
-    attempt(() => folder?.closeSync());
     this.#left.clear();
-    for (const file of files) {
-      if (file.includes(this.#prefix)) continue;
-      const [, key, machine] = WORKING_NAME.exec(file) as RegExpExecArray;
-      const owner = this.#ownerOf(file);
-      // A file in use gets its source's modification time just before it gets its name.
-      const time = machine && owner !== 'dead' ? 'ctimeMs' : 'mtimeMs';
-      const modified = attempt(() => lstatSync(this.path(file))[time]) ?? Date.now();
-      if (key) this.#left.add(key);
-      if (Date.now() - modified > EXPIRY_MS && (key || owner !== 'alive')) this.remove(key, file);
-      else if (!key && owner === 'dead') this.unlink(file);
-      else if (key && owner === 'dead') this.rest(key, file);
-      else if (key && machine) this.#note(key, file, undefined);
+    this.#swept.clear();
+    const others = this.#sweepFolder('').filter((file) => this.#names.ownerOf(file) !== 'self');
+    const logs = others.map((file) => ({ file, folders: this.#log.read(file) }));
+    for (const folder of new Set([...this.#log.folders, ...logs.flatMap(({ folders }) => folders ?? [])])) {
+      if (this.#root.isRealFolder(folder)) this.#sweepFolder(folder);
     }
+    this.#log.shrink();
+    // Our own log now names whatever is left in their folders.
+    for (const { file, folders } of logs) if (folders && this.#ownerOf(file) !== 'alive') this.unlink(file);
   }
 
-  #note(key: string, file: string, version: string | undefined): void {
-    this.#inUse.set(key, (this.#inUse.get(key) ?? new Map()).set(file, version));
+  /** Finds what no log told of, as when a folder was moved, before a file in it is sent from its start. */
+  search(folder: ByteString): void {
+    if (folder !== '' && !this.#swept.has(folder)) this.#sweepFolder(folder);
   }
 
-  #others(key: string, file: string): string[] {
-    return [...(this.#inUse.get(key)?.keys() ?? [])].filter((other) => other !== file);
+  /** The result is the folder logs that were found there. */
+  #sweepFolder(folder: ByteString): ByteString[] {
+    if (this.#swept.size >= MAX_SWEPT) this.#swept.clear();
+    this.#swept.add(folder);
+    const files = this.#root.find(folder, isWorkingName).map((last) => joinName(folder, last));
+    for (const file of files) if (!isFolderLog(file) && !this.#live.has(file)) this.#sweepFile(file);
+    return files.filter(isFolderLog);
+  }
+
+  #sweepFile(file: ByteString): void {
+    const resting = restingNameOf(file);
+    const owner = this.#ownerOf(file);
+    // A file in use gets its source's modification time just before it gets its name.
+    const time = owner === 'none' || owner === 'dead' ? 'mtimeMs' : 'ctimeMs';
+    const modified = attempt(() => lstatSync(this.path(file))[time]) ?? Date.now();
+    const expired = Date.now() - modified > EXPIRY_MS;
+    if (resting ? expired : owner === 'dead' || (expired && owner !== 'alive')) {
+      this.discard(file);
+      return;
+    }
+    this.#log.add(splitName(file)[0]);
+    this.#left.add(resting ?? file);
+    if (resting && owner === 'dead') this.rest(file);
+    else if (resting && owner !== 'none') this.#note(resting, file, undefined);
+  }
+
+  #folderFor(name: ByteString): ByteString {
+    return this.#root.folderWithRoom(name, MAX_WORKING_NAME);
+  }
+
+  /** The first release kept all partial files in the top folder. */
+  #restingNames(name: ByteString): ByteString[] {
+    return [...new Set([this.restingName(name), restingName('', name)])];
+  }
+
+  #use(file: ByteString): ByteString {
+    this.#log.add(splitName(file)[0]);
+    this.#live.add(file);
+    return file;
+  }
+
+  #quietly(file: ByteString, tidy: () => void): void {
+    const [folder] = splitName(file);
+    if (this.#root.isRealFolder(folder)) this.#root.quietly(folder, tidy);
+    else tidy();
+  }
+
+  #note(resting: ByteString, file: ByteString, version: string | undefined): void {
+    this.#owned.set(resting, (this.#owned.get(resting) ?? new Map()).set(file, version));
+  }
+
+  #others(resting: ByteString, file: ByteString): ByteString[] {
+    return [...(this.#owned.get(resting)?.keys() ?? [])].filter((other) => other !== file);
   }
 
   /** A file with a second name may already be someone's finished file, and must not be written to. */
-  #lengthOf(file: string): number | undefined {
+  #lengthOf(file: ByteString): number | undefined {
     const stat = attempt(() => lstatSync(this.path(file), { throwIfNoEntry: false }));
     return stat?.isFile() && stat.nlink === 1 ? stat.size : undefined;
   }
 
-  #ownerOf(file: string): 'alive' | 'dead' | 'unknown' {
-    if (file.includes(this.#prefix)) return 'alive';
-    const [, , machine, pid] = WORKING_NAME.exec(file) ?? [];
-    // Our own number may be an earlier process's, as in a restarted container, or another receiver's in this one.
-    if (machine !== this.#machine || Number(pid) === process.pid) return 'unknown';
-    try {
-      process.kill(Number(pid), 0);
-      return 'alive';
-    } catch (error) {
-      return systemCode(error) === 'ESRCH' ? 'dead' : 'alive';
-    }
+  #ownerOf(file: ByteString): Owner {
+    const owner = this.#names.ownerOf(file);
+    return owner !== 'self' ? owner : this.#live.has(file) ? 'alive' : 'dead';
   }
-}
-
-export function keyOf(name: ByteString): string {
-  return digestOf(Buffer.from(name, 'latin1')).slice(0, 32);
-}
-
-function restingName(key: string): string {
-  return `${WORKING_PREFIX}-${key}.part`;
-}
-
-/** Equal only for processes that can see each other's process numbers. */
-function machineTag(): string {
-  const boot = attempt(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1'));
-  return digestOf([hostname(), boot, attempt(() => readlinkSync('/proc/self/ns/pid'))].join()).slice(0, 8);
 }

@@ -1,0 +1,52 @@
+// Where a sender that has not proved who it is may store nothing: the places whose files the system runs, or obeys.
+// Pure, so that every platform's rules can be tested on any.
+import type { ByteString } from '../common/byte-strings.js';
+import { foldName } from './name-rules.js';
+
+interface Places {
+  /** Below a home folder. Closed unless the receiver's folder is itself in there, as a cloud drive's may be. */
+  settings: RegExp;
+  /** Below a home folder. */
+  personal: RegExp;
+  /** From the top of a disk. */
+  system: RegExp;
+}
+
+// These match folded paths that end in a slash.
+const PLACES: Partial<Record<NodeJS.Platform, Places>> = {
+  darwin: {
+    settings: /^library\//,
+    personal: /^library\/(launchagents|preferences|keychains|services|scripts|application scripts)\//,
+    system: /^(\/system\/volumes\/data)?\/library\/(launchagents|launchdaemons|startupitems)\//,
+  },
+  win32: {
+    settings: /^appdata\//,
+    personal:
+      /^(appdata\/(roaming\/microsoft|local\/microsoft\/windowsapps)|(onedrive[^/]*\/)?documents\/(windows)?powershell)\//,
+    system: /^[a-z]:\/programdata\/microsoft\/windows\/start menu\//,
+  },
+};
+
+/** In words, the closed place that `name` would land in. `root` and `homes` are absolute, and use `/`. */
+export function closedPlace(
+  root: ByteString,
+  name: ByteString,
+  homes: ByteString[],
+  platform: NodeJS.Platform,
+): string | undefined {
+  const places = PLACES[platform];
+  const absolute = `${root}/${name}/`;
+  if (!places && !absolute.includes('/.')) return undefined;
+  const path = foldName(absolute);
+  if (places?.system.test(path)) return "the system's start-up folders";
+  for (const home of homes.map((each) => `${foldName(each).replace(/\/$/, '')}/`)) {
+    if (!path.startsWith(home)) continue;
+    const below = path.slice(home.length);
+    if (below.startsWith('.')) return 'a dot-entry of the home folder';
+    const isChosen = foldName(root).length > home.length;
+    if (places?.personal.test(below) || (places?.settings.test(below) && !isChosen)) {
+      return "the home folder's settings and start-up programs";
+    }
+  }
+  return undefined;
+}
