@@ -57,8 +57,11 @@ export function snapshot(folder: string): Record<string, string> {
   return Object.fromEntries(entries(folder).map((name) => [name, describe(bytePath(folder, name))]));
 }
 
+/** The working files below `dir` that hold content. */
 export function workingFiles(dir: string): string[] {
-  return readdirSync(dir).filter((name) => name.startsWith('.hsend'));
+  return readdirSync(dir, { recursive: true, encoding: 'utf8' }).filter((name) =>
+    /(^|\/)\.hsend(?!.*\.dirs$)/.test(name),
+  );
 }
 
 export function fileEvents(events: HsendEvent[]): FileEvent[] {

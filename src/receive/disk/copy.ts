@@ -15,17 +15,26 @@ export async function cloneStart(source: Path, target: Path, length: number): Pr
 
 /** Writes a working file's first `length` bytes to a new one. */
 export async function copyStart(source: Path, target: Path, length: number, offer: Offer): Promise<void> {
-  const buffer = Buffer.alloc(Math.min(length, PIECE));
   const fd = openSync(source, constants.O_RDONLY | constants.O_NOFOLLOW);
-  let output: WorkingFile | undefined;
   try {
-    output = new WorkingFile(target, offer, 0, undefined);
+    (await copyOpen(fd, target, length, offer)).close();
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** The same, from a descriptor. The new file is left open. */
+export async function copyOpen(fd: number, target: Path, length: number, offer: Offer): Promise<WorkingFile> {
+  const buffer = Buffer.alloc(Math.min(length, PIECE));
+  const output = new WorkingFile(target, offer, 0, undefined);
+  try {
     for (let position = 0; position < length; position += buffer.length) {
       const piece = buffer.subarray(0, length - position);
       await output.write(piece.fill(0, await readAt(fd, piece, position)));
     }
-  } finally {
-    closeSync(fd);
-    output?.close();
+    return output;
+  } catch (error) {
+    output.close();
+    throw error;
   }
 }

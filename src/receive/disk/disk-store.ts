@@ -10,6 +10,7 @@ import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
 import { MetadataSetter } from './metadata.js';
 import { Placer } from './place.js';
+import { Room } from './room.js';
 import { DiskUpload, isResumable, type Tools } from './upload.js';
 
 /** Under `rename`, how many numbered names are looked at for a copy that is already here. */
@@ -28,7 +29,8 @@ export class DiskStore implements Store {
     this.#folders = new Folders(destination, setter);
     this.#comparer = new Comparer(context);
     this.#placer = new Placer(destination, this.#folders, this.#comparer, setter);
-    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, folders: this.#folders, setter };
+    const room = new Room(destination.root);
+    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, folders: this.#folders, setter, room };
   }
 
   get warning(): string | undefined {
@@ -62,6 +64,7 @@ export class DiskStore implements Store {
 
   forget(): void {
     this.#folders.forget();
+    this.#tools.room.forget();
   }
 
   seal(): Promise<void> {

@@ -9,11 +9,12 @@ import type { Offer, Outcome } from '../../wire/offers.js';
 import { splitName } from '../name-rules.js';
 import type { Challenge, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
-import { cloneStart, copyStart } from './copy.js';
+import { cloneStart, copyOpen, copyStart } from './copy.js';
 import type { Destination } from './destination.js';
 import type { Folders } from './folders.js';
 import type { MetadataSetter } from './metadata.js';
 import type { Placer } from './place.js';
+import type { Room } from './room.js';
 import { WorkingFile } from './working-file.js';
 import type { Foreign, WorkingIndex } from './working-index.js';
 import { restingNameOf } from './working-names.js';
@@ -27,6 +28,7 @@ export interface Tools {
   placer: Placer;
   folders: Folders;
   setter: MetadataSetter;
+  room: Room;
 }
 
 export function isResumable({ size }: Offer): boolean {
@@ -53,6 +55,8 @@ export class DiskUpload implements Upload {
   #copied: Foreign | undefined;
   /** It was verified, and only its name could not be given. */
   #isWhole = false;
+  /** Bytes that the disk has been asked to take. */
+  #written = 0;
 
   constructor(offer: Offer, tools: Tools) {
     this.#offer = offer;
@@ -98,12 +102,21 @@ export class DiskUpload implements Upload {
     };
   }
 
+  checkRoom(): void {
+    const { name, size, sparse } = this.#offer;
+    if (size !== undefined && !sparse && !this.#output) this.#tools.room.check(name, size - this.offset);
+  }
+
   async write(bytes: Buffer): Promise<void> {
+    const { name, size, sparse } = this.#offer;
+    if (!this.#output && this.#resting && !sparse) this.#tools.room.require(name, (size as number) - this.offset);
+    this.#written += bytes.length;
     await this.#open().write(bytes);
   }
 
   put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome> {
     const { destination, placer, setter } = this.#tools;
+    this.#written = bytes.length;
     const output = this.#open(!this.#resting);
     output.writeSync(bytes);
     if (destination.fsync || this.#resting) return this.finish(bytes.length, digest);
@@ -115,19 +128,24 @@ export class DiskUpload implements Upload {
   }
 
   async finish(size: number, digest: Digest): Promise<Outcome> {
-    const output = this.#open();
-    output.checkIntact();
+    let output = this.#open();
+    if (output.checkIntact() === 'nameless') output = await this.#rescue(output, size);
     output.stamp(this.#tools.setter);
     if (this.#tools.destination.fsync) await output.sync();
     output.close();
     return this.#place(size, digest);
   }
 
-  release(_error: HsendError, keep: boolean): void {
+  release(error: HsendError, keep: boolean): void {
     attempt(() => this.#output?.close());
     if (!this.#named) return;
-    if (!this.#resting || !(keep || this.#isWhole) || this.#overtaken()) {
+    const { name, sparse } = this.#offer;
+    const isFull = isOutOfSpace(error.cause);
+    // What an earlier transfer brought is still good, if this one was turned away before it could add to it.
+    const isWorthKeeping = keep || this.#isWhole || (isFull && this.#written === 0);
+    if (!this.#resting || !isWorthKeeping || this.#overtaken()) {
       this.#working.discard(this.#named);
+      if (isFull && this.#written > 0 && !sparse) this.#tools.room.failed(name, this.offset + this.#written, error);
       return;
     }
     if (this.#isWhole) {
@@ -150,6 +168,17 @@ export class DiskUpload implements Upload {
       this.offset,
       isFinal ? folders.modesBeside(name) : undefined,
     );
+    return this.#output;
+  }
+
+  /** If its folder was removed, and took the working file along, the content can still be read from the descriptor. */
+  async #rescue(output: WorkingFile, size: number): Promise<WorkingFile> {
+    const { destination, folders } = this.#tools;
+    if (destination.root.isRealFolder(splitName(this.#file)[0])) return output;
+    folders.forget();
+    folders.prepareParents(this.#offer.name);
+    this.#output = await copyOpen(output.descriptor, this.#path, size, this.#offer);
+    output.close();
     return this.#output;
   }
 

@@ -13,7 +13,7 @@ import {
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/byte-strings.js';
-import { syncData } from '../../common/system.js';
+import { attempt, syncData } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
 import { type GivenModes, type MetadataSetter, toTime } from './metadata.js';
@@ -41,7 +41,7 @@ export class WorkingFile {
     this.#path = path;
     this.#offer = offer;
     this.#length = length;
-    const flags = constants.O_WRONLY | (length > 0 ? constants.O_NOFOLLOW : constants.O_CREAT | constants.O_EXCL);
+    const flags = constants.O_RDWR | (length > 0 ? constants.O_NOFOLLOW : constants.O_CREAT | constants.O_EXCL);
     // It starts near its final mode, which it must keep where chmod is refused. Without one, it gets the usual one.
     const mode = !metadata ? 0o666 : modes ? metadata.mode : metadata.mode | 0o600;
     const fd = openSync(path, flags, mode);
@@ -73,11 +73,17 @@ export class WorkingFile {
     this.#length += bytes.length;
   }
 
+  /** For reading it back, should it lose its name. */
+  get descriptor(): number {
+    return this.#fd as number;
+  }
+
   /** Guards against anything else on this machine having cut, extended or replaced the file. */
-  checkIntact(): void {
+  checkIntact(): 'named' | 'nameless' {
     const { size, ino } = fstatSync(this.#fd as number, { bigint: true });
-    const named = lstatSync(this.#path, { bigint: true, throwIfNoEntry: false });
+    const named = attempt(() => lstatSync(this.#path, { bigint: true }));
     if (Number(size) !== this.#length || (named && named.ino !== ino)) throw disturbed();
+    return named ? 'named' : 'nameless';
   }
 
   /** Sets the mode and time. */
