@@ -70,6 +70,26 @@ export interface OfferEvent extends Pick<EntryEvent, 'name' | 'nameHex'> {
   size: number | null;
 }
 
+/** An entry that a mirror has deleted. One that it failed to delete gets a `file` event. */
+export interface DeleteEvent extends Pick<EntryEvent, 'name' | 'nameHex' | 'peer'> {
+  event: 'delete';
+  type: EntryKind;
+}
+
+/** An entry in which a mirror deletes nothing, because that would not be safe. */
+export interface KeepEvent extends Omit<DeleteEvent, 'event'> {
+  event: 'keep';
+  message: string;
+}
+
+/** What a transfer would do, were it no preview. */
+export interface PreviewEvent extends Omit<DeleteEvent, 'event'> {
+  event: 'preview';
+  action: 'send' | 'replace' | 'delete';
+  /** Null for a pipe and for a deletion. */
+  size: number | null;
+}
+
 export interface RetryEvent {
   event: 'retry';
   attempt: number;
@@ -102,6 +122,10 @@ export interface TransferResult {
   links: number;
   /** Entries of any type that failed. */
   failed: number;
+  /** Entries of any type that a mirror deleted. */
+  deleted: number;
+  /** Present if nothing was changed, and the counts say what would be. */
+  preview?: true;
   /** The size of the stored and identical files. */
   bytes: number;
   /** Bytes of frames from the sender to the receiver, without the overhead of TCP and TLS. */
@@ -121,6 +145,9 @@ export type HsendEvent =
   | FileEvent
   | LinkEvent
   | OfferEvent
+  | DeleteEvent
+  | KeepEvent
+  | PreviewEvent
   | RetryEvent
   | RemoteEvent
   | ErrorEvent

@@ -3,10 +3,12 @@ import type { Digest } from './common/digest.js';
 import { HsendError } from './errors.js';
 import type { EventListener, FileEvent, HsendEvent, TransferResult } from './events.js';
 import type { ChunkCodec } from './wire/content.js';
+import type { Deletion } from './wire/mirror.js';
 import type { Offer, Outcome } from './wire/offers.js';
 
 const PROGRESS_EVERY_MS = 100;
 const MAX_FAILURES_KEPT = 1000;
+const MIRROR_FAILURES: FileEvent['code'][] = ['DELETE_FAILED', 'DELETE_LIMIT', 'EMPTY_SOURCE'];
 
 /** An offer on its way. */
 export interface Tracked {
@@ -26,7 +28,8 @@ export class IncompleteError extends HsendError {
 
   constructor(result: TransferResult, failures: FileEvent[]) {
     const others = result.failed > 1 ? ` and ${result.failed - 1} more were` : ' was';
-    super('INCOMPLETE', `${printable(failures[0].name)}${others} not stored (${failures[0].message})`);
+    const missed = MIRROR_FAILURES.includes(failures[0].code) ? 'mirrored' : 'stored';
+    super('INCOMPLETE', `${printable(failures[0].name)}${others} not ${missed} (${failures[0].message})`);
     this.result = result;
     this.failures = failures;
   }
@@ -50,7 +53,7 @@ export function deliver(listener: EventListener | undefined, event: HsendEvent):
 }
 
 export function emptyResult(): TransferResult {
-  const counts = { files: 0, identical: 0, skipped: 0, folders: 0, links: 0, failed: 0 };
+  const counts = { files: 0, identical: 0, skipped: 0, folders: 0, links: 0, failed: 0, deleted: 0 };
   return { ok: false, ...counts, bytes: 0, wireBytes: 0, seconds: 0, codecs: {} };
 }
 
@@ -92,8 +95,15 @@ export class TransferStats {
 
   /** Everything will be offered again, and must not count twice. */
   startOver(): void {
-    Object.assign(this.#result, emptyResult(), { codecs: this.#result.codecs });
+    const { codecs, deleted } = this.#result;
+    Object.assign(this.#result, emptyResult(), { codecs, deleted });
     this.#failures.length = this.#settledBytes = 0;
+  }
+
+  /** The connection brings a preview, or does not. Each connection previews the deletions afresh. */
+  previewing(preview: boolean): void {
+    if (preview) Object.assign(this.#result, { preview, deleted: 0 });
+    else delete this.#result.preview;
   }
 
   offered({ offer }: Tracked): void {
@@ -104,9 +114,13 @@ export class TransferStats {
 
   /** Counts and reports an entry of a dry run. */
   listed({ offer }: Tracked): void {
-    this.#result[offer.kind === 'folder' ? 'folders' : offer.kind === 'link' ? 'links' : 'files']++;
-    this.#result.bytes += offer.size ?? 0;
+    this.#count(offer);
     this.emit({ event: 'offer', ...nameFields(offer.name), type: offer.kind, size: offer.size ?? null });
+  }
+
+  #count({ kind, size }: Offer): void {
+    this.#result[kind === 'folder' ? 'folders' : kind === 'link' ? 'links' : 'files']++;
+    this.#result.bytes += size ?? 0;
   }
 
   advanced(file: Tracked, bytes: number): void {
@@ -135,16 +149,20 @@ export class TransferStats {
       if (offer.size === undefined) this.#openPipes--;
       this.#openTotal -= offer.size ?? 0;
       this.#openBytes -= entry.counted;
-      this.#settledBytes += size ?? entry.counted;
+      if (outcome.verdict !== 'blocked') this.#settledBytes += size ?? entry.counted;
+    }
+    if (outcome.verdict === 'blocked') return;
+    if (outcome.verdict === 'planned') {
+      const action = outcome.replaces ? 'replace' : 'send';
+      this.#count(offer);
+      this.emit({ event: 'preview', ...nameFields(offer.name), type: offer.kind, action, size });
+      return;
     }
     const status = outcome.verdict;
     const event: FileEvent = { event: 'file', ...nameFields(offer.name), type: offer.kind, size, sha256: null, status };
     if (entry.path !== undefined) event.path = toText(entry.path);
     if (outcome.verdict === 'failed') {
-      event.code = outcome.error.code;
-      event.message = outcome.error.message;
-      if (result.failed++ < MAX_FAILURES_KEPT) this.#failures.push(event);
-      this.emit(event);
+      this.#failed(event, outcome.error);
       return;
     }
     const renamed = outcome.storedAs ? { storedAs: toText(outcome.storedAs) } : undefined;
@@ -161,6 +179,25 @@ export class TransferStats {
       event.sha256 = content?.digest ?? null;
     }
     this.emit(Object.assign(event, renamed));
+  }
+
+  pruned(deletion: Deletion): void {
+    const entry = { ...nameFields(deletion.name), type: deletion.kind };
+    if (deletion.fate === 'deleted') {
+      this.#result.deleted++;
+      if (this.#result.preview) this.emit({ event: 'preview', ...entry, action: 'delete', size: null });
+      else this.emit({ event: 'delete', ...entry });
+    } else if (deletion.fate === 'kept') {
+      this.emit({ event: 'keep', ...entry, message: deletion.error.message });
+    } else {
+      this.#failed({ event: 'file', ...entry, size: null, sha256: null, status: 'failed' }, deletion.error);
+    }
+  }
+
+  #failed(event: FileEvent, { code, message }: HsendError): void {
+    Object.assign(event, { code, message });
+    if (this.#result.failed++ < MAX_FAILURES_KEPT) this.#failures.push(event);
+    this.emit(event);
   }
 
   progress(force: boolean = false): void {

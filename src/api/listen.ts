@@ -26,7 +26,7 @@ export async function listen(options: ListenOptions = {}): Promise<Receiver> {
 }
 
 /** The receiver that a sender has started over ssh, and so as a user whom ssh has let in. */
-export async function farReceiver(request: Request): Promise<ReceiverRole> {
+export async function farReceiver(request: Request, cacheDir?: string): Promise<ReceiverRole> {
   const options = requestedOptions<FarReceiverOptions>(request, FAR_RECEIVER_OPTIONS);
-  return new ReceiverRole({ ...options, dir: requestedPath(request) }, true);
+  return new ReceiverRole({ ...options, cacheDir, dir: requestedPath(request) }, true);
 }

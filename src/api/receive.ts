@@ -27,7 +27,13 @@ export async function receive(options: ReceiveOptions): Promise<TransferResult> 
     };
     const route = await routeTo(settings, 'sender', farOptions, stats);
     const asked = settings.ssh && new AskedFor(settings.ssh.path, options.name);
-    const role = new ReceiverRole(options, asked ? asked.isNamed : settings.password !== undefined, asked);
+    // Over ssh, whoever asks for a mirror is also the one to allow it.
+    const allowDelete = options.allowDelete ?? (settings.ssh && options.mirror);
+    const role = new ReceiverRole(
+      { ...options, allowDelete },
+      asked ? asked.isNamed : settings.password !== undefined,
+      asked,
+    );
     try {
       await new Dialler(role, route, settings, stats, signal).run();
     } finally {

@@ -40,7 +40,7 @@ export async function send(options: SendOptions): Promise<TransferResult> {
 
 /** Checked here, so that a mistake costs no login. */
 function farOptions(options: SendOptions): Record<string, unknown> {
-  const picked = pickOptions(options, FAR_RECEIVER_OPTIONS);
+  const picked = pickOptions({ ...options, allowDelete: options.allowDelete ?? options.mirror }, FAR_RECEIVER_OPTIONS);
   toReceiverSettings(picked, true);
   return picked;
 }

@@ -30,9 +30,9 @@ export async function share(options: ShareOptions): Promise<Share> {
 }
 
 /** The sender that a receiver has started over ssh. */
-export async function farSender(request: Request): Promise<SenderRole> {
+export async function farSender(request: Request, cacheDir?: string): Promise<SenderRole> {
   const options = requestedOptions<FarSenderOptions>(request, FAR_SENDER_OPTIONS);
-  const role = new SenderRole({ ...options, sources: { path: requestedPath(request) } });
+  const role = new SenderRole({ ...options, cacheDir, sources: { path: requestedPath(request) } });
   await role.open();
   return role;
 }

@@ -21,6 +21,7 @@ import { type Frame, FrameType, frameName, isOptional, readFrame } from '../wire
 import { decodeGreeting, MAGIC } from '../wire/greeting.js';
 import { decodeOffers, decodeReplies, type Reply } from '../wire/offers.js';
 import { ExactReader } from '../wire/reader.js';
+import { describeMirror } from './dump-mirror.js';
 import { checkPreamble, MemberReader, PREAMBLE_LENGTH } from './format.js';
 
 const LAST_FRAMES: number[] = [FrameType.END, FrameType.DONE, FrameType.ERROR];
@@ -116,15 +117,15 @@ class Describer {
       case FrameType.PACK:
         return this.#pack(payload);
       default:
-        return describeControl(type, payload);
+        return describeMirror(type, payload) ?? describeControl(type, payload);
     }
   }
 
   async #offers(chunk: Chunk): Promise<string[]> {
     const lines = [describeChunk(chunk)];
-    for (const { kind, name, size, target } of decodeOffers(await this.#decoder.decode(chunk))) {
+    for (const { kind, name, size, target, digest } of decodeOffers(await this.#decoder.decode(chunk))) {
       const more = kind === 'file' ? `, ${size ?? 'unknown'} bytes` : kind === 'link' ? ` -> ${showName(target)}` : '';
-      lines.push(`#${this.#sizes.push(size) - 1} ${kind} ${showName(name)}${more}`);
+      lines.push(`#${this.#sizes.push(size) - 1} ${kind} ${showName(name)}${more}${digest ? `, ${digest}` : ''}`);
     }
     return lines;
   }
@@ -154,6 +155,8 @@ function describeReply(reply: Reply): string {
   if (reply.verdict === 'send') return `send from ${reply.offset}`;
   if (reply.verdict === 'prove') return `prove ${reply.length} bytes`;
   if (reply.verdict === 'failed') return `failed: ${reply.error.code}, ${reply.error.message}`;
+  if (reply.verdict === 'blocked') return 'blocked';
+  if (reply.verdict === 'planned') return reply.replaces ? 'would replace' : 'would be sent';
   return reply.verdict + (reply.storedAs && ` as ${showName(reply.storedAs)}`);
 }
 

@@ -7,6 +7,7 @@ import type { Reporter } from './reporter.js';
 
 export interface ListeningFlags {
   allow?: string[];
+  allowDelete?: boolean;
   bind?: string;
   secretFile?: string;
 }
@@ -23,6 +24,7 @@ export function announce(reporter: Reporter, side: Side, event: ListeningEvent, 
   const place = dir ? `files go to ${printable(dir)}` : 'one file goes to standard output';
   reporter.say(`Listening on port ${port}; ${side === 'sender' ? 'one receiver can take the files' : place}`);
   reporter.say(access(side, event, flags));
+  if (flags.allowDelete) reporter.say('A sender may delete files here, with --mirror.');
   // Nobody could connect without it, so even --quiet shows it.
   if (pairingCode) reporter.say(`Pairing code: ${pairingCode}`, true);
   reporter.say(`On the other machine:  ${otherCommand(side, event, flags)}`);

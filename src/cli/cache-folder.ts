@@ -8,3 +8,13 @@ export function cacheFolder(): string {
   if (process.platform === 'win32') return join(LOCALAPPDATA || join(homedir(), 'AppData', 'Local'), 'hsend', 'Cache');
   return join(homedir(), process.platform === 'darwin' ? 'Library/Caches' : '.cache', 'hsend');
 }
+
+/** The same for the library's `cacheDir`. A user with no home has none. */
+export function digestFolder(): string | undefined {
+  try {
+    const folder = cacheFolder();
+    return isAbsolute(folder) ? folder : undefined;
+  } catch {
+    return undefined;
+  }
+}

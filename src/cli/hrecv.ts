@@ -4,6 +4,7 @@ import { usage } from '../common/option-checks.js';
 import { toTarget } from '../connect/target.js';
 import type { HsendEvent } from '../events.js';
 import { announce, type ListeningFlags } from './announcement.js';
+import { digestFolder } from './cache-folder.js';
 import { runCommand } from './command.js';
 import { runFarEnd } from './far-end.js';
 import { hrecvCommand, servingFlags } from './hrecv-flags.js';
@@ -42,11 +43,12 @@ async function connectAndReceive(from: string | Uint8Array, options: Options, si
 async function main(signal: AbortSignal): Promise<void> {
   const command = hrecvCommand().parse();
   const flags = command.opts<Omit<Options, 'stdout'> & { stdout?: boolean }>();
-  if (flags.stdio) return runFarEnd('receiver', farReceiver, signal);
+  const cacheDir = digestFolder();
+  if (flags.stdio) return runFarEnd('receiver', (request) => farReceiver(request, cacheDir), signal);
   reporter.configure(flags);
   const [port = flags.port] = command.processedArgs;
   if (port !== (flags.port ?? port)) throw usage(`the port is given twice, as ${port} and as ${flags.port}`);
-  const options = { ...flags, port, stdout: flags.stdout ? standardOutput() : undefined };
+  const options = { ...flags, port, cacheDir, stdout: flags.stdout ? standardOutput() : undefined };
   try {
     await (flags.from === undefined
       ? listenAndReceive(options, signal)

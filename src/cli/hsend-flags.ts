@@ -3,6 +3,7 @@ import { newCommand } from './command.js';
 import {
   addGroup,
   addSharedFlags,
+  againFlags,
   choosingFlags,
   diallingFlags,
   listeningFlags,
@@ -37,6 +38,7 @@ export function hsendCommand(): Command {
     ...choosingFlags(),
     new Option('--dry-run', 'list what would be offered; connect to nothing'),
   ]);
+  addGroup(command, 'Sending again:', againFlags());
   addGroup(command, 'Speed:', speedFlags());
   addGroup(command, 'Connecting:', diallingFlags());
   addGroup(command, 'Listening:', [

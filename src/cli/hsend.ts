@@ -6,6 +6,7 @@ import { toTarget } from '../connect/target.js';
 import type { HsendEvent } from '../events.js';
 import type { Source } from '../send/sources.js';
 import { announce, type ListeningFlags } from './announcement.js';
+import { digestFolder } from './cache-folder.js';
 import { runCommand } from './command.js';
 import { runFarEnd } from './far-end.js';
 import { checkOrder } from './hints.js';
@@ -57,8 +58,8 @@ async function listenAndSend(paths: string[], flags: Flags, signal: AbortSignal)
 
 async function main(signal: AbortSignal): Promise<void> {
   const command = hsendCommand().parse();
-  const flags = command.opts<Flags>();
-  if (flags.stdio) return runFarEnd('sender', farSender, signal);
+  const flags = { ...command.opts<Flags>(), cacheDir: digestFolder() };
+  if (flags.stdio) return runFarEnd('sender', (request) => farSender(request, flags.cacheDir), signal);
   reporter.configure(flags);
   await (flags.listen ? listenAndSend : connectAndSend)(command.args, flags, signal);
 }

@@ -65,10 +65,19 @@ export class Reporter {
         this.#showEntry(event);
         break;
       case 'offer':
-        if (!this.#flags.json) output.write(`${nameOf(event)}${event.type === 'folder' ? '/' : ''}\n`);
+        if (!this.#flags.json) output.write(`${listedName(event)}\n`);
         break;
       case 'remote':
         this.say(event.message);
+        break;
+      case 'preview':
+        if (!this.#flags.json) output.write(`${event.action.padEnd(7)} ${listedName(event)}\n`);
+        break;
+      case 'delete':
+        if (this.#flags.verbose) this.say(`deleted ${listedName(event)}`);
+        break;
+      case 'keep':
+        this.say(`kept ${listedName(event)}: ${printable(event.message)}`);
         break;
       case 'retry':
         this.say(`${printable(event.message)}; retry ${event.attempt} in ${event.delay} s`);
@@ -134,7 +143,7 @@ export class Reporter {
 
   #showResult(result: DoneEvent): void {
     const { ok, files, folders, links, failed, identical, skipped, bytes, wireBytes, seconds, peer } = result;
-    if (!ok && failed + files === 0) return;
+    if (!ok && failed + files + result.deleted === 0) return;
     const counts = [
       showCount(files, 'file'),
       folders && showCount(folders, 'folder'),
@@ -147,6 +156,13 @@ export class Reporter {
       this.say(`Would offer ${what}${failures}`);
       return;
     }
+    if (result.preview) {
+      const doomed = result.deleted > 0 ? `; ${result.deleted} to delete` : '';
+      const would = `Would ${this.#verb === 'Sent' ? 'send' : 'receive'} ${what}${peer ? ` from ${peer}` : ''}`;
+      this.say(`${would}${doomed}${failures}; nothing was changed`);
+      return;
+    }
+    const deletions = result.deleted > 0 ? `; ${result.deleted} deleted` : '';
     const codecs = Object.entries(result.codecs)
       .filter(([, share]) => share.bytes > 0)
       .sort(([, a], [, b]) => b.bytes - a.bytes);
@@ -161,9 +177,13 @@ export class Reporter {
     const speed = hasSpeed ? ` at ${showSize(carried / seconds)}/s` : '';
     const wire = `${showSize(wireBytes)} on the wire${isContent ? `, ratio ${showRatio(carried, wireBytes)} (${shares.join(', ')})` : ''}`;
     this.say(
-      `${this.#verb} ${what}${peer ? ` ${this.#verb === 'Sent' ? 'to' : 'from'} ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${failures}`,
+      `${this.#verb} ${what}${peer ? ` ${this.#verb === 'Sent' ? 'to' : 'from'} ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${deletions}${failures}`,
     );
   }
+}
+
+function listedName(event: { name: string; nameHex?: string; type: string }): string {
+  return nameOf(event) + (event.type === 'folder' ? '/' : '');
 }
 
 function nameOf({ name, nameHex }: { name: string; nameHex?: string }): string {

@@ -34,9 +34,16 @@ export function speedFlags(): Option[] {
   ];
 }
 
+export function againFlags(): Option[] {
+  return [
+    flag('--mirror', 'in each folder sent, delete what the source does not have; needs hrecv --allow-delete'),
+    flag('--max-delete <n>', 'delete nothing if more would go (default: half of what is there, or 10)', parseNumber),
+  ];
+}
+
 /** Every flag of the sending side, which hrecv takes too where it starts that side over ssh. */
 export function senderFlags(): Option[] {
-  return [...choosingFlags(), ...speedFlags()];
+  return [...choosingFlags(), ...againFlags(), ...speedFlags()];
 }
 
 /** The flags of the receiving side that hsend takes too where it starts that side over ssh. */
@@ -45,6 +52,7 @@ export function receiverFlags(): Option[] {
     flag('--on-conflict <policy>', 'when a different file has the name (default: fail)').choices(CONFLICT_POLICIES),
     flag('--max-size <size>', 'the most that one transfer may store, such as 10GB'),
     flag('--fsync', 'confirm a file only once it is on disk'),
+    flag('--allow-delete', 'let a sender delete files here with --mirror'),
   ];
 }
 

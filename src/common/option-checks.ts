@@ -4,8 +4,19 @@ export const DEFAULT_PORT = 4833;
 const DEFAULT_TIMEOUT_SECONDS = 60;
 // Node's timers overflow at 2^31 ms.
 const MAX_SECONDS = 2_000_000;
-const SAFEGUARDS = ['secret', 'secretFile', 'allow', 'dir', 'dryRun', 'maxSize', 'maxConnections'];
-const LIKE_A_SAFEGUARD = /^(secret|pass|allow|dir|dry|max)/i;
+const SAFEGUARDS = [
+  'secret',
+  'secretFile',
+  'allow',
+  'dir',
+  'dryRun',
+  'maxSize',
+  'maxConnections',
+  'allowDelete',
+  'maxDelete',
+  'preview',
+];
+const LIKE_A_SAFEGUARD = /^(secret|pass|allow|dir|dry|max|prev)/i;
 const SIZE = /^(\d+(?:\.\d+)?|\.\d+)\s*(?:([kmgtp])(i?))?b?$/i;
 
 /** A number of bytes, or text such as `500k`, `1.5GB` or `2GiB`. */
@@ -39,6 +50,12 @@ export function checkTypes<T extends object>(
   if (misspelt) throw usage(`there is no option ${misspelt}; did you mean one of ${SAFEGUARDS.join(', ')}?`);
   const { signal } = options as { signal?: AbortSignal };
   if (signal != null && typeof signal.addEventListener !== 'function') throw usage('signal must be an AbortSignal');
+}
+
+/** Undefined stays so: then nothing is remembered. */
+export function checkCacheDir(cacheDir: string | undefined): string | undefined {
+  if (cacheDir === undefined || (typeof cacheDir === 'string' && /^[^\0]+$/.test(cacheDir))) return cacheDir;
+  throw usage('cacheDir must be the path of a folder');
 }
 
 export function checkInteger(name: string, value: number, min: number, max: number = Number.MAX_SAFE_INTEGER): number {

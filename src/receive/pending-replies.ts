@@ -46,6 +46,7 @@ export class PendingReplies {
     if (this.#weight > MAX_PENDING_BYTES) throw overLimit('the length of all pending names', MAX_PENDING_BYTES);
     const entry: Entry = { id: this.count++, offer, counted: 0, step: undefined, reserved: 0 };
     this.#entries.set(entry.id, entry);
+    if (offer.digest && offer.size !== undefined) entry.content = { size: offer.size, digest: offer.digest };
     this.#stats.offered(entry);
     return entry;
   }
@@ -70,6 +71,7 @@ export class PendingReplies {
         );
       }
       if (step.verdict !== 'send' && step.verdict !== 'prove') {
+        if (step.verdict === 'planned') this.reserve(entry, entry.offer.size ?? 0);
         this.#settle(entry, step);
       } else {
         entry.step = step;
@@ -128,7 +130,7 @@ export class PendingReplies {
     entry.step = undefined;
     this.#entries.delete(entry.id);
     this.#weight -= offerWeight(entry.offer);
-    if (outcome.verdict !== 'stored') this.#reserved -= entry.reserved;
+    if (outcome.verdict !== 'stored' && outcome.verdict !== 'planned') this.#reserved -= entry.reserved;
     this.#reply(entry, outcome);
     this.#stats.settled(entry, outcome);
   }

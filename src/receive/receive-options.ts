@@ -1,6 +1,7 @@
 import { Writable } from 'node:stream';
 import { LZ_CODECS } from '../codec/lz.js';
-import { checkChoice, checkTypes, type Size, toBytes, usage } from '../common/option-checks.js';
+import { checkCacheDir, checkChoice, checkTypes, type Size, toBytes, usage } from '../common/option-checks.js';
+import { DELETE, MODES } from '../wire/mirror.js';
 import type { FileHandler } from './stream-stores.js';
 
 export const CONFLICT_POLICIES = ['fail', 'skip', 'overwrite', 'rename'] as const;
@@ -21,15 +22,23 @@ export interface ReceiverOptions {
   maxSize?: Size;
   /** Confirm a file only once it is on disk. */
   fsync?: boolean;
+  /** Let a sender mirror, and so delete. Over ssh, `mirror` implies it. */
+  allowDelete?: boolean;
+  /** Where this end remembers digests for a sender with `quick`. Without it, this end reads every file. */
+  cacheDir?: string;
+  /** Take nothing but a preview, and do not even make `dir`. */
+  preview?: boolean;
 }
 
 /** What a sender may tell a receiver that it starts over ssh. */
-export type FarReceiverOptions = Omit<ReceiverOptions, 'dir' | 'onFile' | 'stdout'>;
+export type FarReceiverOptions = Omit<ReceiverOptions, 'dir' | 'onFile' | 'stdout' | 'cacheDir'>;
 
 export const FAR_RECEIVER_OPTIONS: Record<keyof FarReceiverOptions, true> = {
   onConflict: true,
   maxSize: true,
   fsync: true,
+  allowDelete: true,
+  preview: true,
 };
 
 /** The options, checked. */
@@ -37,27 +46,38 @@ export interface ReceiverSettings {
   onConflict: ConflictPolicy;
   maxSize: number;
   fsync: boolean;
+  /** Whether files go to a folder. */
+  toFolder: boolean;
+  allowDelete: boolean;
+  cacheDir: string | undefined;
+  preview: boolean;
   /** Whether a sender must prove who it is. */
   trusted: boolean;
 }
 
 export function toReceiverSettings(options: ReceiverOptions, trusted: boolean): ReceiverSettings {
-  checkTypes(options, { fsync: 'boolean', onFile: 'function' });
-  const { dir, onFile, stdout, maxSize } = options;
+  checkTypes(options, { fsync: 'boolean', allowDelete: 'boolean', preview: 'boolean', onFile: 'function' });
+  const { dir, onFile, stdout, maxSize, allowDelete = false, preview = false } = options;
   if ([dir, onFile, stdout].filter((place) => place !== undefined).length > 1) {
     throw usage('files can go to only one of a folder, standard output and, in the library, onFile');
   }
   if (dir !== undefined && (typeof dir !== 'string' || dir === '')) throw usage('dir must be the path of a folder');
   if (stdout !== undefined && !(stdout instanceof Writable)) throw usage('stdout must be a writable stream');
+  const toFolder = !onFile && !stdout;
+  if ((allowDelete || preview) && !toFolder) throw usage('only a folder can be mirrored or previewed');
   return {
     onConflict: checkChoice('the conflict policy', options.onConflict ?? 'fail', CONFLICT_POLICIES),
     maxSize: maxSize === undefined ? Number.POSITIVE_INFINITY : toBytes('the size limit', maxSize, 0),
     fsync: options.fsync ?? false,
+    toFolder,
+    allowDelete,
+    cacheDir: checkCacheDir(options.cacheDir),
+    preview,
     trusted,
   };
 }
 
 /** What a receiver lists in its greeting. */
-export function receiverCapabilities(_settings: ReceiverSettings): string[] {
-  return [...LZ_CODECS];
+export function receiverCapabilities({ toFolder, allowDelete }: ReceiverSettings): string[] {
+  return [...LZ_CODECS, ...(toFolder ? [MODES] : []), ...(allowDelete ? [DELETE] : [])];
 }

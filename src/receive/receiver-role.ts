@@ -2,9 +2,13 @@
 import { HsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Connection, Transfer } from '../wire/connection.js';
+import { violation } from '../wire/fields.js';
+import type { Mode } from '../wire/mirror.js';
 import type { AskedFor } from './asked-for.js';
 import { Destination } from './disk/destination.js';
 import { DiskStore } from './disk/disk-store.js';
+import { MirrorStore } from './mirror/mirror-store.js';
+import type { OfferedNames } from './mirror/offered-names.js';
 import {
   type ReceiverOptions,
   type ReceiverSettings,
@@ -24,6 +28,8 @@ export class ReceiverRole {
   readonly #settings: ReceiverSettings;
   readonly #destination: Destination | undefined;
   readonly #asked: AskedFor | undefined;
+  /** With `allowDelete`, the names of the transfers under way. */
+  readonly #running = new Set<OfferedNames>();
   readonly #sweeper: NodeJS.Timeout;
   /** Whether bytes may have gone to `stdout`. */
   #hasOutput = false;
@@ -38,8 +44,9 @@ export class ReceiverRole {
     this.capabilities = receiverCapabilities(this.#settings);
     const { dir = '.', onFile, stdout } = options;
     this.#destination = onFile || stdout ? undefined : new Destination(dir, this.#settings);
-    this.#destination?.working.sweep();
-    this.#sweeper = setInterval(() => this.#destination?.working.sweep(), SWEEP_EVERY_MS);
+    const sweep = (): void => (this.#settings.preview ? undefined : this.#destination?.working.sweep());
+    sweep();
+    this.#sweeper = setInterval(sweep, SWEEP_EVERY_MS);
     stdout?.on('error', this.#ignoreError);
   }
 
@@ -72,8 +79,9 @@ export class ReceiverRole {
       channel.check();
       stats.checked(bytes);
     };
-    const store = this.#openStore({ peer: channel.address, signal: channel.signal, checked });
-    const receiver = new TransferReceiver(channel, store, stats, this.#settings.maxSize, this.#asked);
+    const openStore = (mode: Mode): Store =>
+      this.#openStore({ peer: channel.address, signal: channel.signal, checked }, mode);
+    const receiver = new TransferReceiver(channel, openStore, stats, this.#settings.maxSize, this.#asked);
     const fatal = await receiver.run();
     this.#hasOutput ||= this.#options.stdout !== undefined && receiver.offers > 0;
     if (fatal) throw fatal;
@@ -84,10 +92,17 @@ export class ReceiverRole {
     }
   }
 
-  #openStore(context: TransferContext): Store {
+  #openStore(context: TransferContext, mode: Mode): Store {
+    const { toFolder, allowDelete, preview } = this.#settings;
+    if (mode.mirror && !allowDelete) throw new HsendError('DELETE_REFUSED', 'it was started without --allow-delete');
+    if (preview && !mode.preview) throw new HsendError('REFUSED', 'the receiver takes only a preview');
+    if (mode.preview && !toFolder) throw violation('the sender asks for a preview, which only a folder can give');
     const { onFile, stdout } = this.#options;
     if (onFile) return handlerStore(onFile, context);
     if (stdout) return outputStore(stdout, this.#settings.fsync, context);
-    return new DiskStore(this.#destination as Destination, context);
+    const destination = this.#destination as Destination;
+    if (mode.preview) throw new HsendError('REFUSED', 'no preview');
+    const store = new DiskStore(destination, context);
+    return allowDelete ? new MirrorStore(store, destination, mode, this.#running) : store;
   }
 }

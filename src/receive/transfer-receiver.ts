@@ -8,9 +8,12 @@ import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
+import { decodeMode, decodePrune, type Mode, PLAIN_MODE } from '../wire/mirror.js';
 import { decodeOffers, type Offer } from '../wire/offers.js';
 import type { AskedFor } from './asked-for.js';
 import { FileReceiver } from './file-receiver.js';
+import { MirrorStore } from './mirror/mirror-store.js';
+import { PruneExchange } from './mirror/prune-exchange.js';
 import { type Entry, PendingReplies } from './pending-replies.js';
 import type { Step, Store, Upload } from './store.js';
 
@@ -19,18 +22,26 @@ const MORE_BUFFERED = 4096;
 
 export class TransferReceiver {
   readonly #channel: Channel;
-  readonly #store: Store;
+  readonly #openStore: (mode: Mode) => Store;
   readonly #stats: TransferStats;
   readonly #replies: PendingReplies;
   readonly #asked: AskedFor | undefined;
   readonly #decoder = new ChunkDecoder();
   readonly #slice = new TimeSlice();
+  /** There is one from the first frame on, which gives its mode. */
+  #store!: Store;
   #open: { id: number; file: FileReceiver } | undefined;
 
-  constructor(channel: Channel, store: Store, stats: TransferStats, maxSize: number, asked?: AskedFor) {
+  constructor(
+    channel: Channel,
+    openStore: (mode: Mode) => Store,
+    stats: TransferStats,
+    maxSize: number,
+    asked?: AskedFor,
+  ) {
     this.#asked = asked;
     this.#channel = channel;
-    this.#store = store;
+    this.#openStore = openStore;
     this.#stats = stats;
     this.#replies = new PendingReplies(channel, stats, maxSize);
   }
@@ -43,7 +54,7 @@ export class TransferReceiver {
   async run(): Promise<HsendError | undefined> {
     const channel = this.#channel;
     try {
-      for (let frame = await channel.next(); !this.#isEnd(frame); frame = await channel.next()) {
+      for (let frame = await this.#start(); !this.#isEnd(frame); frame = await channel.next()) {
         this.#store.forget();
         await this.#handle(frame);
         this.#replies.flush();
@@ -57,11 +68,20 @@ export class TransferReceiver {
       channel.fail(error);
       this.#replies.flush();
       await this.#open?.file.drain().catch(() => undefined);
-      await this.#store.idle();
+      await this.#store?.idle();
       this.#replies.releaseAll(error);
-      await this.#store.seal();
+      await this.#store?.seal();
       return error;
     }
+  }
+
+  /** Opens the store. The result is the first frame for it. */
+  async #start(): Promise<Frame> {
+    const frame = await this.#channel.next();
+    const mode = frame.type === FrameType.MODE ? decodeMode(frame.payload) : PLAIN_MODE;
+    this.#store = this.#openStore(mode);
+    this.#stats.previewing(mode.preview);
+    return frame.type === FrameType.MODE ? this.#channel.next() : frame;
   }
 
   #isEnd({ type, payload }: Frame): boolean {
@@ -86,6 +106,10 @@ export class TransferReceiver {
         return this.#trailer(payload);
       case FrameType.CANCEL:
         return this.#cancel(payload);
+      case FrameType.EARLIER:
+        return this.#mirrorAtRest().recall(payload);
+      case FrameType.PRUNE:
+        return this.#mirrorAtRest().prune(decodePrune(payload), new PruneExchange(this.#channel, this.#stats));
       case FrameType.ACK:
         return;
       default:
@@ -93,10 +117,16 @@ export class TransferReceiver {
     }
   }
 
+  #mirrorAtRest(): MirrorStore {
+    if (this.#store instanceof MirrorStore && this.#replies.pending === 0 && !this.#open) return this.#store;
+    throw violation("a mirror's frame comes out of turn");
+  }
+
   async #offers(payload: Buffer): Promise<void> {
     const replies = this.#replies;
     for (const offer of decodeOffers(await this.#decoder.decode(decodeChunk(payload)))) {
       const entry = replies.add(offer);
+      if (offer.kind === 'other' && this.#store instanceof MirrorStore) this.#store.unsendable(offer);
       const slow = offer.kind === 'other' ? replies.invite(entry) : replies.advance(entry, () => this.#offer(offer));
       if (slow) await slow;
       if (this.#slice.spent) await this.#pause();

@@ -8,6 +8,9 @@ export type Excluder = (path: ByteString) => boolean;
 
 export type Pattern = string | Uint8Array;
 
+const WEIGHT_OF_PATH = 200;
+const MAX_REMEMBERED = 4 * 1024 * 1024;
+
 interface Rules {
   test(path: string): { ignored: boolean; unignored: boolean };
 }
@@ -30,10 +33,11 @@ export async function toExcluder(given?: Pattern | readonly Pattern[]): Promise<
   const compile = (list: string[]): Rules => ignore({ ignorecase: false, allowRelativePaths: true }).add(list);
   const compileBoth = (): Rules[] => [compile(patterns.map((pattern) => pattern.normalize())), compile(patterns)];
   let [composed, asGiven] = compileBoth();
-  let uses = 0;
+  let remembered = 0;
   return (path) => {
-    // The library remembers every path that it has seen.
-    if (++uses % 10_000 === 0) [composed, asGiven] = compileBoth();
+    // The library remembers every path that it has seen, and each folder above it.
+    remembered += WEIGHT_OF_PATH + path.length * path.split('/').length;
+    if (remembered > MAX_REMEMBERED) [remembered, [composed, asGiven]] = [0, compileBoth()];
     if (!NOT_ASCII.test(path)) return composed.test(path).ignored;
     // An accent may be one character or two, in the pattern and in the name, and nobody can see which.
     const text = toExactText(path);

@@ -1,9 +1,13 @@
 import { Readable } from 'node:stream';
 import type { Outcome } from '../wire/offers.js';
+import type { Mirror } from './mirror.js';
+import type { RememberedDigests } from './remembered-digests.js';
 import { type Item, refresh } from './walk.js';
 
 /** What is left to offer. It outlives a connection, so that the next one starts where the last one stopped. */
 export class OfferQueue {
+  readonly mirror: Mirror | undefined;
+  readonly #digests: RememberedDigests | undefined;
   readonly #walk: Iterator<Item, void>;
   readonly #follow: boolean;
   /** A receiver sets a folder's mode and time when its connection ends, so each connection offers them all. */
@@ -11,7 +15,9 @@ export class OfferQueue {
   /** In reverse order. */
   #again: Item[] = [];
 
-  constructor(walk: Iterator<Item, void>, follow: boolean) {
+  constructor(walk: Iterator<Item, void>, follow: boolean, digests?: RememberedDigests, mirror?: Mirror) {
+    this.mirror = mirror;
+    this.#digests = digests;
     this.#walk = walk;
     this.#follow = follow;
   }
@@ -22,12 +28,20 @@ export class OfferQueue {
   }
 
   next(): Item | undefined {
-    const item = this.#again.pop();
-    return item ? refresh(item, this.#follow) : (this.#walk.next().value ?? undefined);
+    const again = this.#again.pop();
+    const item = again ? refresh(again, this.#follow) : (this.#walk.next().value ?? this.mirror?.nextUnblocked());
+    if (!item || !this.#digests) return item;
+    if (this.#digests.isOwnFile(item)) return this.next();
+    this.#digests.recall(item);
+    return item;
   }
 
-  settled({ offer, path }: Item, outcome: Outcome): void {
-    if (offer.kind === 'folder' && outcome.verdict !== 'failed') this.#folders.push({ offer, path, counted: 0 });
+  settled(item: Item, outcome: Outcome): void {
+    const { offer, path } = item;
+    this.#digests?.settled(item, outcome);
+    this.mirror?.settled(item, outcome);
+    if (offer.kind === 'folder' && outcome.verdict !== 'failed' && outcome.verdict !== 'blocked')
+      this.#folders.push({ offer, path, counted: 0 });
   }
 
   putBack(unsettled: Item[]): void {

@@ -78,6 +78,10 @@ export class PendingOffers {
     return this.#entries.size + offers <= MAX_PENDING && this.#weight + 2 * MAX_NAME <= MAX_PENDING_BYTES;
   }
 
+  isFile(id: number): boolean {
+    return this.#entries.get(id)?.item.offer.kind === 'file';
+  }
+
   unsettled(): Item[] {
     return Array.from(this.#entries.values(), (entry) => entry.item);
   }
@@ -130,6 +134,10 @@ export class PendingOffers {
     const { kind, size } = item.offer;
     if (outcome.verdict === 'identical' && state === 'waiting' && proved && proved.length === size) {
       item.content = { size, digest: proved.digest };
+    }
+    const { digest } = item.offer;
+    if (outcome.verdict === 'identical' && state === 'waiting' && digest && size !== undefined) {
+      item.content ??= { size, digest };
     }
     const claimsContent = outcome.verdict === 'stored' || outcome.verdict === 'identical';
     if (claimsContent && kind === 'file' && !item.content) {

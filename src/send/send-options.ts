@@ -1,6 +1,15 @@
 import { LZ_CODECS } from '../codec/lz.js';
 import { CODEC_CHOICES, type CodecChoice } from '../codec/policy.js';
-import { checkChoice, checkTypes, type Size, toBytes } from '../common/option-checks.js';
+import {
+  checkCacheDir,
+  checkChoice,
+  checkInteger,
+  checkTypes,
+  type Size,
+  toBytes,
+  usage,
+} from '../common/option-checks.js';
+import type { Mode } from '../wire/mirror.js';
 import type { Source } from './sources.js';
 
 /** What to send and how, over any kind of connection. */
@@ -15,10 +24,20 @@ export interface SenderOptions {
   followLinks?: boolean;
   /** Wire bytes a second. */
   limitRate?: Size;
+  /** Both ends trust a remembered digest for a file that the system says has not changed. */
+  quick?: boolean;
+  /** Where this end remembers digests under `quick`. Without it, this end reads every file. */
+  cacheDir?: string;
+  /** Within each folder sent, delete what the source does not have. The receiver needs `allowDelete`. */
+  mirror?: boolean;
+  /** Delete nothing, and fail, if more would go. Default: half of what the receiver holds there, or 10. */
+  maxDelete?: number;
+  /** Report what would be sent, replaced and deleted, and change nothing. */
+  preview?: boolean;
 }
 
 /** What a receiver may tell a sender that it starts over ssh. */
-export type FarSenderOptions = Omit<SenderOptions, 'sources'>;
+export type FarSenderOptions = Omit<SenderOptions, 'sources' | 'cacheDir'>;
 
 export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
   name: true,
@@ -26,21 +45,35 @@ export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
   exclude: true,
   followLinks: true,
   limitRate: true,
+  quick: true,
+  mirror: true,
+  maxDelete: true,
+  preview: true,
 };
 
 /** The options, checked. */
-export interface SenderSettings {
+export interface SenderSettings extends Mode {
   codec: CodecChoice;
   followLinks: boolean;
   limitRate: number | undefined;
+  cacheDir: string | undefined;
+  maxDelete: number | undefined;
 }
 
-export function toSenderSettings(options: FarSenderOptions): SenderSettings {
-  checkTypes(options, { followLinks: 'boolean' });
+export function toSenderSettings(options: Omit<SenderOptions, 'sources'>): SenderSettings {
+  checkTypes(options, { followLinks: 'boolean', quick: 'boolean', mirror: 'boolean', preview: 'boolean' });
+  const { quick = false, mirror = false, preview = false, maxDelete } = options;
+  if (maxDelete !== undefined && !mirror)
+    throw usage('--max-delete goes with --mirror; without that nothing is deleted');
   return {
     codec: checkChoice('codec', options.codec ?? 'auto', CODEC_CHOICES),
     followLinks: options.followLinks ?? false,
     limitRate: options.limitRate === undefined ? undefined : toBytes('the rate limit', options.limitRate, 1),
+    quick,
+    mirror,
+    preview,
+    cacheDir: checkCacheDir(options.cacheDir),
+    maxDelete: maxDelete === undefined ? undefined : checkInteger('the limit on deletions', maxDelete, 0, 2 ** 53 - 2),
   };
 }
 

@@ -4,7 +4,9 @@ import { showName } from '../common/byte-strings.js';
 import { TimeSlice } from '../common/waiting.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Transfer } from '../wire/connection.js';
+import { Mirror } from './mirror.js';
 import { OfferQueue } from './offer-queue.js';
+import { RememberedDigests } from './remembered-digests.js';
 import { type SenderOptions, type SenderSettings, senderCapabilities, toSenderSettings } from './send-options.js';
 import { type Root, toRoots } from './sources.js';
 import { takeStreams } from './stream-source.js';
@@ -19,6 +21,7 @@ export class SenderRole {
   readonly #streams: Readable[] = [];
   #roots: Root[] = [];
   #excluded: Excluder | undefined;
+  #digests: RememberedDigests | undefined;
 
   /** From here on the streams among the sources are ours, and `close` destroys them. */
   constructor(options: SenderOptions) {
@@ -51,9 +54,12 @@ export class SenderRole {
   }
 
   newTransfer(stats: TransferStats): Transfer {
-    const queue = this.#newQueue();
+    const { quick, cacheDir, mirror } = this.#settings;
+    if (quick && cacheDir) this.#digests ??= new RememberedDigests(cacheDir);
+    const queue = this.#newQueue(mirror ? new Mirror(this.#roots, this.#excluded, this.#settings, stats) : undefined);
     return {
       run: (connection) => {
+        stats.previewing(this.#settings.preview);
         stats.connected(() => connection.channel.written);
         return new TransferSender(connection, queue, stats, this.#settings).run();
       },
@@ -78,10 +84,11 @@ export class SenderRole {
 
   close(): void {
     for (const stream of this.#streams) stream.destroy();
+    this.#digests?.close();
   }
 
-  #newQueue(): OfferQueue {
+  #newQueue(mirror?: Mirror): OfferQueue {
     const follow = this.#settings.followLinks;
-    return new OfferQueue(walk(this.#roots, follow, this.#excluded), follow);
+    return new OfferQueue(walk(this.#roots, follow, this.#excluded), follow, this.#digests, mirror);
   }
 }

@@ -9,10 +9,11 @@ import type { Channel } from '../wire/channel.js';
 import type { Connection } from '../wire/connection.js';
 import { decodeAck, decodeCount, encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
-import { FrameType, frameName } from '../wire/frames.js';
+import { FrameType } from '../wire/frames.js';
 import { decodeReplies, encodeOffers, type Offer, offerWeight } from '../wire/offers.js';
 import { ChunkWriter } from './chunk-writer.js';
 import { ContentSender } from './content-sender.js';
+import { ModeExchange } from './mode-exchange.js';
 import type { OfferQueue } from './offer-queue.js';
 import { PendingOffers, type Requests } from './pending-offers.js';
 import type { SenderSettings } from './send-options.js';
@@ -32,6 +33,10 @@ export class TransferSender {
   readonly #offers: PendingOffers;
   readonly #writer: ChunkWriter;
   readonly #content: ContentSender;
+  readonly #modes: ModeExchange;
+  readonly #capabilities: string[];
+  /** Tasks that are answering a request. */
+  #serving = 0;
   #answered = false;
   #ended = false;
   #done = false;
@@ -40,8 +45,10 @@ export class TransferSender {
     { channel, capabilities }: Connection,
     queue: OfferQueue,
     stats: TransferStats,
-    { codec, limitRate }: SenderSettings,
+    settings: SenderSettings,
   ) {
+    const { codec, limitRate } = settings;
+    this.#capabilities = capabilities;
     this.#channel = channel;
     this.#queue = queue;
     this.#stats = stats;
@@ -53,6 +60,7 @@ export class TransferSender {
     const meter = new LinkMeter(() => channel.roundTrip, limitRate && limitRate / 1000);
     this.#writer = new ChunkWriter(channel, codec, commonLz(capabilities), meter);
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
+    this.#modes = new ModeExchange(settings, queue.mirror, this.#writer);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());
   }
 
@@ -75,6 +83,23 @@ export class TransferSender {
 
   async #offerAll(): Promise<void> {
     const offers = this.#offers;
+    const { mirror } = this.#queue;
+    await this.#modes.start(this.#capabilities);
+    await this.#offerRest();
+    if (mirror) {
+      await this.#until(() => offers.pending === 0 && this.#serving === 0);
+      this.#modes.prune(mirror);
+      await this.#until(() => !this.#modes.isPruning);
+      await this.#offerRest();
+    }
+    await this.#until(() => !offers.open);
+    this.#ended = true;
+    this.#writer.send(FrameType.END, encodeCount(offers.count));
+    offers.change.notify();
+  }
+
+  async #offerRest(): Promise<void> {
+    const offers = this.#offers;
     const slice = new TimeSlice();
     for (let limit = FIRST_BATCH, more = true; more; limit = Math.min(MAX_BATCH, 2 * limit)) {
       await this.#until(() => offers.hasRoom(limit));
@@ -96,10 +121,6 @@ export class TransferSender {
       if (batch.length > 0) this.#writer.add({ type: FrameType.OFFERS, bytes: encodeOffers(batch), fileBound: true });
       if (more) await slice.renew();
     }
-    await this.#until(() => !offers.open);
-    this.#ended = true;
-    this.#writer.send(FrameType.END, encodeCount(offers.count));
-    offers.change.notify();
   }
 
   async #serve(requests: Requests, serveNext: () => Promise<void>): Promise<void> {
@@ -108,7 +129,10 @@ export class TransferSender {
       await this.#until(() => this.#ended || requests.peek() !== undefined);
       if (this.#ended) return;
       await this.#writer.room();
+      this.#serving++;
       await serveNext();
+      this.#serving--;
+      if (this.#offers.pending === 0) this.#offers.change.notify();
       if (slice.spent) await slice.renew();
     }
   }
@@ -121,10 +145,14 @@ export class TransferSender {
         this.#writer.acked(decodeAck(payload));
       } else if (type === FrameType.REPLIES) {
         this.#answered = true;
-        for (const [id, reply] of decodeReplies(payload)) offers.reply(id, reply);
+        for (const [id, reply] of decodeReplies(payload)) {
+          this.#modes.check(reply, offers.isFile(id));
+          offers.reply(id, reply);
+        }
         this.#stats.progress();
       } else if (type !== FrameType.DONE) {
-        throw violation(`the receiver sent ${frameName(type)}`);
+        await this.#modes.read({ type, payload });
+        offers.change.notify();
       } else if (this.#ended && offers.pending === 0 && decodeCount(payload) === offers.count) {
         this.#done = true;
         this.#writer.finish();

@@ -2,6 +2,7 @@
 import { type BigIntStats, lstatSync, readlinkSync, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { type ByteString, toPath } from '../common/byte-strings.js';
+import { Listing } from '../common/listing.js';
 import { toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason, unreadable } from '../common/system.js';
 import { type ReadRules, WatchedFile } from '../common/watched-file.js';
@@ -12,7 +13,6 @@ import { MAX_NAME } from '../wire/limits.js';
 import type { EntryKind, Metadata, Offer } from '../wire/offers.js';
 import { pathFault } from '../wire/path-rules.js';
 import type { Excluder } from './exclude.js';
-import { Listing } from './listing.js';
 import type { Root } from './sources.js';
 
 export { type Excluder, toExcluder } from './exclude.js';
@@ -27,6 +27,8 @@ export interface Item extends Tracked {
   file?: WatchedFile;
   /** Of a folder. Where links are followed, `identity` is equal for every path that leads to it. */
   folder?: { size: number; identity: string | undefined };
+  /** Whether its digest may be remembered under its stamp. */
+  isWatched?: boolean;
   data?: Uint8Array | Readable;
   /** Why it cannot be sent. It is offered all the same, so that both ends report it. */
   error?: HsendError;

@@ -1,14 +1,17 @@
 // What the sender offers, and what the receiver replies to each offer.
 import type { ByteString } from '../common/byte-strings.js';
+import type { Digest } from '../common/digest.js';
 import type { HsendError } from '../errors.js';
 import { readEntryFailure, writeFailure } from './control.js';
 import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
 import { MAX_NAME } from './limits.js';
 
-const KINDS = ['file', 'folder', 'link', 'other'] as const;
-const VERDICTS = ['send', 'prove', 'stored', 'identical', 'skipped', 'failed'] as const;
+export const KINDS = ['file', 'folder', 'link', 'other'] as const;
+const VERDICT_CODES = { send: 0, prove: 1, stored: 2, identical: 3, skipped: 4, failed: 5, blocked: 8, planned: 9 };
+const VERDICTS = new Map(Object.entries(VERDICT_CODES).map(([verdict, code]) => [code, verdict as Reply['verdict']]));
 const HAS_METADATA = 1;
 const SPARSE = 2;
+const HAS_DIGEST = 4;
 
 /** `other` is anything else that a folder can hold. It is offered only to be cancelled, so both ends report it. */
 export type EntryKind = (typeof KINDS)[number];
@@ -30,11 +33,18 @@ export interface Offer {
   sparse: boolean;
   /** A link's target, else empty. */
   target: ByteString;
+  /** A file's SHA-256, where the sender remembers it. */
+  digest?: Digest;
 }
 
 export type Outcome =
   /** `storedAs` is the entry's last component where the receiver chose another, else empty. */
-  { verdict: 'stored' | 'identical' | 'skipped'; storedAs: ByteString } | { verdict: 'failed'; error: HsendError };
+  | { verdict: 'stored' | 'identical' | 'skipped'; storedAs: ByteString }
+  | { verdict: 'failed'; error: HsendError }
+  /** In a mirror: it is to be offered again once the deletions are done. */
+  | { verdict: 'blocked' }
+  /** In a preview: it would be sent. */
+  | { verdict: 'planned'; replaces: boolean };
 
 export type Reply = Outcome | { verdict: 'send'; offset: number } | { verdict: 'prove'; length: number };
 
@@ -46,14 +56,15 @@ export function offerWeight(offer: Offer): number {
 export function encodeOffers(offers: Offer[]): Buffer {
   const fields = new FieldWriter();
   let previous = '';
-  for (const { kind, name, size, metadata, sparse, target } of offers) {
+  for (const { kind, name, size, metadata, sparse, target, digest } of offers) {
     let shared = 0;
     while (shared < previous.length && previous.charCodeAt(shared) === name.charCodeAt(shared)) shared++;
     previous = name;
     fields.record(() => {
       fields.uint(KINDS.indexOf(kind)).uint(shared).string(name.slice(shared)).size(size).string(target);
-      fields.uint((metadata ? HAS_METADATA : 0) | (sparse ? SPARSE : 0));
+      fields.uint((metadata ? HAS_METADATA : 0) | (sparse ? SPARSE : 0) | (digest ? HAS_DIGEST : 0));
       if (metadata) fields.uint(metadata.mode).int(metadata.seconds).uint(metadata.nanoseconds);
+      if (digest) fields.digest(digest);
     });
   }
   return fields.finish();
@@ -73,7 +84,8 @@ export function* decodeOffers(content: Buffer): Generator<Offer> {
     const target = fields.string("a link's target", MAX_NAME);
     const flags = fields.uint();
     const metadata = flags & HAS_METADATA ? readMetadata(fields) : undefined;
-    yield { kind, name, size, metadata, sparse: (flags & SPARSE) !== 0, target };
+    const digest = flags & HAS_DIGEST ? fields.digest() : undefined;
+    yield { kind, name, size, metadata, sparse: (flags & SPARSE) !== 0, target, digest };
   }
 }
 
@@ -85,11 +97,12 @@ function readMetadata(fields: FieldReader): Metadata {
 
 export function writeReply(fields: FieldWriter, id: number, reply: Reply): void {
   fields.record(() => {
-    fields.uint(id).uint(VERDICTS.indexOf(reply.verdict));
+    fields.uint(id).uint(VERDICT_CODES[reply.verdict]);
     if (reply.verdict === 'send') fields.uint(reply.offset);
     else if (reply.verdict === 'prove') fields.uint(reply.length);
     else if (reply.verdict === 'failed') writeFailure(fields, reply.error);
-    else fields.string(reply.storedAs);
+    else if (reply.verdict === 'planned') fields.uint(Number(reply.replaces));
+    else if (reply.verdict !== 'blocked') fields.string(reply.storedAs);
   });
 }
 
@@ -97,11 +110,13 @@ export function* decodeReplies(payload: Buffer): Generator<[id: number, reply: R
   for (const records = new FieldReader(payload); !records.done; ) {
     const fields = records.record();
     const id = fields.uint();
-    const verdict = VERDICTS[fields.uint()];
+    const verdict = VERDICTS.get(fields.uint());
     if (verdict === undefined) throw violation('a reply has an unknown verdict');
     if (verdict === 'send') yield [id, { verdict, offset: fields.uint() }];
     else if (verdict === 'prove') yield [id, { verdict, length: fields.uint() }];
     else if (verdict === 'failed') yield [id, { verdict, error: readEntryFailure(fields, 'receiver') }];
+    else if (verdict === 'planned') yield [id, { verdict, replaces: fields.uint() !== 0 }];
+    else if (verdict === 'blocked') yield [id, { verdict }];
     else yield [id, { verdict, storedAs: fields.string('a name', MAX_NAME) }];
   }
 }

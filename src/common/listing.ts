@@ -1,7 +1,7 @@
 // A folder's names, in little memory however many there are.
 import { opendirSync, readdirSync } from 'node:fs';
-import { type ByteString, type Path, toPath } from '../common/byte-strings.js';
-import { attempt } from '../common/system.js';
+import { type ByteString, type Path, toPath } from './byte-strings.js';
+import { attempt } from './system.js';
 
 /** A folder's own size is a rough count of its entries' bytes, where the system gives one. */
 const SMALL_FOLDER = 256 * 1024;

@@ -1,0 +1,75 @@
+// What `quick`, `mirror` and `preview` add to one connection of a sender, and which replies each of them allows.
+import { HsendError } from '../errors.js';
+import { violation } from '../wire/fields.js';
+import { type Frame, FrameType, frameName } from '../wire/frames.js';
+import { DELETE, encodeMode, MODES, type Mode } from '../wire/mirror.js';
+import type { Reply } from '../wire/offers.js';
+import type { ChunkWriter } from './chunk-writer.js';
+import type { Mirror } from './mirror.js';
+
+const CANNOT = 'cannot do that: it is an older hrecv, or stores to no folder';
+
+export class ModeExchange {
+  readonly #mode: Mode;
+  readonly #mirror: Mirror | undefined;
+  readonly #writer: ChunkWriter;
+  #stage: 'offering' | 'pruning' | 'pruned' = 'offering';
+
+  constructor(mode: Mode, mirror: Mirror | undefined, writer: ChunkWriter) {
+    this.#mode = mode;
+    this.#mirror = mirror;
+    this.#writer = writer;
+  }
+
+  get isPruning(): boolean {
+    return this.#stage === 'pruning';
+  }
+
+  /** Call before the first offer. `capabilities` are the receiver's. */
+  async start(capabilities: string[]): Promise<void> {
+    const { quick, mirror, preview } = this.#mode;
+    const knowsModes = capabilities.includes(MODES);
+    if (mirror && !capabilities.includes(DELETE)) {
+      const cause = knowsModes ? 'does not allow it; start hrecv with --allow-delete' : CANNOT;
+      throw new HsendError('DELETE_REFUSED', `nothing was sent, as --mirror deletes and the receiver ${cause}`);
+    }
+    if (preview && !knowsModes) throw new HsendError('REFUSED', `there is no preview, as the receiver ${CANNOT}`);
+    if (knowsModes && (quick || mirror || preview)) this.#writer.send(FrameType.MODE, encodeMode(this.#mode));
+    for (const payload of this.#mirror?.earlier() ?? []) {
+      await this.#writer.room();
+      this.#writer.send(FrameType.EARLIER, payload);
+    }
+  }
+
+  /** Call once every offer is settled, and nothing more is being written. */
+  prune(mirror: Mirror): void {
+    this.#stage = 'pruning';
+    this.#writer.send(FrameType.PRUNE, mirror.request());
+  }
+
+  /** Takes STRAYS and DELETED, and refuses any other frame. */
+  async read({ type, payload }: Frame): Promise<void> {
+    const mirror = this.#mirror;
+    if (!mirror || !this.isPruning || (type !== FrameType.STRAYS && type !== FrameType.DELETED)) {
+      throw violation(`the receiver sent ${frameName(type)}`);
+    }
+    if (type === FrameType.STRAYS) {
+      this.#writer.send(FrameType.RULINGS, mirror.rule(payload));
+      await this.#writer.room();
+    } else if (payload.length > 0) {
+      mirror.report(payload);
+    } else {
+      mirror.unblock();
+      this.#stage = 'pruned';
+    }
+  }
+
+  /** `hasContent` says that the offer is of a file. */
+  check({ verdict }: Reply, hasContent: boolean): void {
+    const { mirror, preview } = this.#mode;
+    const isWrong = preview
+      ? verdict === 'stored' || verdict === 'blocked' || (verdict === 'send' && hasContent)
+      : verdict === 'planned' || (verdict === 'blocked' && !(mirror && this.#stage === 'offering'));
+    if (isWrong) throw violation(`the receiver may not reply "${verdict}" here`);
+  }
+}

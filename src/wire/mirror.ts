@@ -1,0 +1,136 @@
+// The messages of `quick`, `mirror` and `preview`: MODE, EARLIER, PRUNE, STRAYS, RULINGS and DELETED.
+import { type ByteString, toPath } from '../common/byte-strings.js';
+import { digestOf } from '../common/digest.js';
+import type { HsendError } from '../errors.js';
+import { readEntryFailure, writeFailure } from './control.js';
+import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
+import { MAX_NAME } from './limits.js';
+import { type EntryKind, KINDS } from './offers.js';
+import { pathFault } from './path-rules.js';
+
+/** The capabilities of a receiver that takes MODE, and of one that lets a sender mirror. */
+export const MODES = 'modes';
+export const DELETE = 'delete';
+/** Entries in a transfer that mirrors. */
+export const MAX_MIRRORED = 10_000_000;
+/** Records in one STRAYS frame. */
+export const MAX_STRAYS = 4096;
+
+const FLAGS = { quick: 1, mirror: 2, preview: 4 } as const;
+const STANDINGS = ['offered', 'stored', 'blocked'] as const;
+const RULINGS = ['spare', 'delete', 'empty source'] as const;
+const FATES = ['deleted', 'kept', 'failed'] as const;
+
+export type Mode = Record<keyof typeof FLAGS, boolean>;
+
+export const PLAIN_MODE: Mode = { quick: false, mirror: false, preview: false };
+
+export function encodeMode({ quick, mirror, preview }: Mode): Buffer {
+  return new FieldWriter()
+    .uint((quick ? FLAGS.quick : 0) | (mirror ? FLAGS.mirror : 0) | (preview ? FLAGS.preview : 0))
+    .finish();
+}
+
+export function decodeMode(payload: Buffer): Mode {
+  const flags = new FieldReader(payload).uint();
+  // One that was ignored could make a transfer do what its sender asked it not to.
+  if (flags > (FLAGS.quick | FLAGS.mirror | FLAGS.preview)) throw violation('the sender asks for an unknown mode');
+  const has = (flag: number): boolean => (flags & flag) !== 0;
+  return { quick: has(FLAGS.quick), mirror: has(FLAGS.mirror), preview: has(FLAGS.preview) };
+}
+
+/** Stands for a name in little space: the first 52 bits of its SHA-256. */
+export function nameKey(name: ByteString): number {
+  return Number.parseInt(digestOf(toPath(name)).slice(0, 13), 16);
+}
+
+/** What became of a name on an earlier connection. */
+export type Standing = (typeof STANDINGS)[number];
+
+export function writeEarlier(fields: FieldWriter, name: ByteString, standing: Standing): void {
+  fields.uint(nameKey(name)).uint(STANDINGS.indexOf(standing));
+}
+
+export function* decodeEarlier(payload: Buffer): Generator<[key: number, standing: Standing]> {
+  for (const fields = new FieldReader(payload); !fields.done; ) {
+    const key = fields.uint();
+    if (key >= 2 ** 52) throw violation("a name's key has more than 52 bits");
+    yield [key, oneOf(STANDINGS, fields.uint(), 'standing')];
+  }
+}
+
+/** `limit` is the most that may be deleted, or undefined for the default. */
+export function encodePrune(limit: number | undefined): Buffer {
+  return new FieldWriter().size(limit).finish();
+}
+
+export function decodePrune(payload: Buffer): number | undefined {
+  return new FieldReader(payload).size();
+}
+
+/** An entry in a mirrored folder that was not offered. */
+export interface Stray {
+  kind: EntryKind;
+  name: ByteString;
+}
+
+function writeStray(fields: FieldWriter, { kind, name }: Stray): FieldWriter {
+  return fields.uint(KINDS.indexOf(kind)).string(name);
+}
+
+function readStray(fields: FieldReader): Stray {
+  const stray = { kind: KINDS[fields.uint()] ?? 'other', name: fields.string('a name', MAX_NAME) };
+  if (pathFault(stray.name)) throw violation('the receiver lists a name that is no relative path');
+  return stray;
+}
+
+export function encodeStrays(strays: Stray[]): Buffer {
+  const fields = new FieldWriter();
+  for (const stray of strays) fields.record(() => writeStray(fields, stray));
+  return fields.finish();
+}
+
+export function decodeStrays(payload: Buffer): Stray[] {
+  const strays: Stray[] = [];
+  for (const records = new FieldReader(payload); !records.done; ) {
+    if (strays.length === MAX_STRAYS) throw overLimit('the number of strays in a frame', MAX_STRAYS);
+    strays.push(readStray(records.record()));
+  }
+  return strays;
+}
+
+/** What the sender says of a stray. */
+export type Ruling = (typeof RULINGS)[number];
+
+export function encodeRulings(rulings: Ruling[]): Buffer {
+  return Buffer.from(rulings.map((ruling) => RULINGS.indexOf(ruling)));
+}
+
+export function decodeRulings(payload: Buffer): Ruling[] {
+  if (payload.length > MAX_STRAYS) throw overLimit('the number of rulings', MAX_STRAYS);
+  return Array.from(payload, (code) => oneOf(RULINGS, code, 'ruling'));
+}
+
+/** What became of a stray. The error of one that was kept only says why. */
+export type Deletion = Stray & ({ fate: 'deleted' } | { fate: 'kept' | 'failed'; error: HsendError });
+
+export function writeDeletion(fields: FieldWriter, deletion: Deletion): void {
+  fields.record(() => {
+    writeStray(fields, deletion).uint(FATES.indexOf(deletion.fate));
+    if (deletion.fate !== 'deleted') writeFailure(fields, deletion.error);
+  });
+}
+
+export function* decodeDeletions(payload: Buffer): Generator<Deletion> {
+  for (const records = new FieldReader(payload); !records.done; ) {
+    const fields = records.record();
+    const { kind, name } = readStray(fields);
+    const fate = oneOf(FATES, fields.uint(), 'fate');
+    yield fate === 'deleted' ? { kind, name, fate } : { kind, name, fate, error: readEntryFailure(fields, 'receiver') };
+  }
+}
+
+function oneOf<T>(choices: readonly T[], code: number, what: string): T {
+  if (code >= choices.length) throw violation(`an entry has an unknown ${what}`);
+  return choices[code];
+}
