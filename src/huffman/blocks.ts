@@ -14,9 +14,8 @@ import {
   writeHeader,
   writeIndex,
 } from './layout.js';
-import { checkLengths, codedBits } from './lengths.js';
+import { checkLengths } from './lengths.js';
 import { BLOCK_SIZE } from './limits.js';
-import { writeTable } from './table.js';
 
 export interface BlockInfo {
   offset: number;
@@ -69,7 +68,7 @@ export function decodeBlocks(
   if (shared) checkLengths(shared);
   let offset = 0;
   for (let filled = 0; filled < into.length; ) {
-    const block = readBlock(coded, offset);
+    const block = readBlock(coded, offset, kernel);
     if (filled + block.size > into.length) {
       throw new HsendError('BAD_BITSTREAM', `the blocks hold more than the ${into.length} bytes expected`);
     }
@@ -91,7 +90,7 @@ export function tableFor(bytes: Uint8Array): Uint8Array | undefined {
 export function listBlocks(coded: Uint8Array): BlockInfo[] {
   const blocks: BlockInfo[] = [];
   for (let offset = 0; offset < coded.length; ) {
-    const { kind, size, end } = readBlock(coded, offset);
+    const { kind, size, end } = readBlock(coded, offset, defaultKernel());
     blocks.push({ offset, kind, size, codedLength: end - offset });
     offset = end;
   }
@@ -109,13 +108,13 @@ function planBlock(block: Uint8Array, shared: Uint8Array | undefined, kernel: Ke
 
   const indexLength = segmentCount(block.length) * FIELD_LENGTH;
   if (shared) {
-    const length = indexLength + Math.ceil(codedBits(counts, shared) / 8);
+    const length = indexLength + Math.ceil(analysis.codedBits(shared) / 8);
     if (length < best.length) best = { kind: 'shared', length, analysis, lengths: shared };
   }
-  const lengthWithoutTable = indexLength + Math.ceil(codedBits(counts, lengths) / 8);
+  const lengthWithoutTable = indexLength + Math.ceil(analysis.codedBits(lengths) / 8);
   if (lengthWithoutTable >= best.length) return best;
 
-  const table = writeTable(lengths);
+  const table = analysis.table();
   const length = table.length + lengthWithoutTable;
   return length < best.length ? { kind: 'own', length, analysis, lengths, table } : best;
 }

@@ -3,6 +3,7 @@
 import { HsendError } from '../errors.js';
 import { checkBytes, checkRoom } from './arguments.js';
 import { decodeBlocks, encodeBlocks, maxBlocksLength } from './blocks.js';
+import { defaultKernel } from './kernel/select.js';
 import { readBlock } from './layout.js';
 
 /** 49 bits, which a number holds exactly. */
@@ -61,7 +62,7 @@ function readSize(coded: Uint8Array): { size: number; blocks: Uint8Array } {
 function checkSize(blocks: Uint8Array, size: number): void {
   let total = 0;
   for (let offset = 0; total < size; ) {
-    const block = readBlock(blocks, offset);
+    const block = readBlock(blocks, offset, defaultKernel());
     total += block.size;
     offset = block.end;
   }

@@ -1,8 +1,8 @@
 // Where the parts of a block lie, and every check that needs no decoding.
 
 import { HsendError } from '../errors.js';
+import type { Kernel } from './kernel/kernel.js';
 import { BLOCK_SIZE, MAX_CODE_LENGTH, SYMBOLS } from './limits.js';
-import { readLeadingTable } from './table.js';
 
 const KINDS = ['stored', 'run', 'shared', 'own'] as const;
 export type BlockKind = (typeof KINDS)[number];
@@ -48,7 +48,7 @@ export function writeIndex(into: Uint8Array, offset: number, segmentEnds: readon
   return segmentEnds.reduce((at, end) => writeField(into, at, end), offset);
 }
 
-export function readBlock(coded: Uint8Array, start: number): Block {
+export function readBlock(coded: Uint8Array, start: number, kernel: Kernel): Block {
   const header = readField(coded, start);
   const kind = KINDS[header & 3];
   const size = header >> 2;
@@ -61,7 +61,7 @@ export function readBlock(coded: Uint8Array, start: number): Block {
   }
 
   const lengths = kind === 'own' ? ownLengths : undefined;
-  if (lengths) offset += readLeadingTable(coded.subarray(offset), lengths);
+  if (lengths) offset += kernel.readTable(coded.subarray(offset), lengths);
   const segmentEnds = readIndex(coded, offset, size);
   offset += segmentEnds.length * FIELD_LENGTH;
 

@@ -14,7 +14,7 @@ const TOKEN_LENGTH_BITS = 3;
 const MAX_TOKEN_LENGTH = 7;
 const MAX_GAP_EXPONENT = 7;
 /** No symbol costs more than a token and one bit of a gap's size. */
-const MAX_TABLE_LENGTH = Math.ceil((TOKENS * TOKEN_LENGTH_BITS + SYMBOLS * (MAX_TOKEN_LENGTH + 1)) / 8);
+export const MAX_TABLE_LENGTH: number = Math.ceil((TOKENS * TOKEN_LENGTH_BITS + SYMBOLS * (MAX_TOKEN_LENGTH + 1)) / 8);
 
 const written = new Uint8Array(MAX_TABLE_LENGTH);
 const tokenLookup = new Uint8Array(1 << MAX_TOKEN_LENGTH);

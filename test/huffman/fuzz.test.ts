@@ -72,6 +72,12 @@ function expectCodeOrError(table: Uint8Array): void {
   const lengths = outcome(() => readTable(table));
   if (typeof lengths === 'string') expect(DAMAGE_CODES).toContain(lengths);
   else expect(isComplete(lengths, MAX_CODE_LENGTH)).toBe(true);
+
+  const [expected, actual] = [portableKernel, wasmKernel].map((kernel) => {
+    const read = new Uint8Array(256);
+    return outcome(() => `${kernel.readTable(table, read)} bytes for ${read.join()}`);
+  });
+  expect(actual).toBe(expected);
 }
 
 /** A shared block of noise whose index passes every check, so that it reaches the kernel. */

@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { BLOCK_SIZE, encode } from '../../src/huffman/index.js';
+import { BLOCK_SIZE, encode, writeTable } from '../../src/huffman/index.js';
 import { portableKernel } from '../../src/huffman/kernel/portable.js';
 import { defaultKernel } from '../../src/huffman/kernel/select.js';
 import { blocks, completeCodes, decodeWith, encodeWith, SEED, same, sample, wasmKernel } from './support.js';
@@ -21,6 +21,27 @@ describe('the WebAssembly kernel', () => {
         expect([analysis.counts.join(), analysis.lengths.join()]).toEqual([counts.join(), lengths.join()]);
       }),
       { seed: SEED, numRuns: 300 },
+    );
+  });
+
+  it('prices any code as its twin does, one that lacks a byte included', () => {
+    fc.assert(
+      fc.property(blocks, fc.oneof(completeCodes(), completeCodes(fc.constant(256))), (block, lengths) => {
+        expect(wasmKernel.analyse(block).codedBits(lengths)).toBe(portableKernel.analyse(block).codedBits(lengths));
+      }),
+      { seed: SEED, numRuns: 100 },
+    );
+  });
+
+  it('writes the same table as its twin for any code', () => {
+    const flat = fc.constantFrom(1, 4, 8).map((bits) => new Uint8Array(256).fill(bits, 0, 2 ** bits));
+    fc.assert(
+      fc.property(fc.oneof(completeCodes(), flat), (lengths) => {
+        // These counts have just this code as their best.
+        const runs = Array.from(lengths, (length, symbol) => Buffer.alloc(length && 2048 >> length, symbol));
+        expect(same(wasmKernel.analyse(Buffer.concat(runs)).table(), writeTable(lengths))).toBe(true);
+      }),
+      { seed: SEED, numRuns: 400 },
     );
   });
 

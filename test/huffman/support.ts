@@ -69,9 +69,14 @@ export const blockSizes: fc.Arbitrary<number> = fc.oneof(
   { weight: 1, arbitrary: fc.constant(BLOCK_SIZE) },
 );
 
+/** Some change their shape midway, so that their segments take unequal times to decode. */
 export const blocks: fc.Arbitrary<Uint8Array> = fc
-  .tuple(blockSizes, shapes)
-  .map(([size, shape]) => sample(size, shape));
+  .tuple(blockSizes, shapes, fc.option(fc.tuple(fc.nat(100), shapes), { freq: 2 }))
+  .map(([size, shape, change]) => {
+    const bytes = sample(size, shape);
+    if (change) bytes.set(sample(Math.floor((size * change[0]) / 100), change[1]));
+    return bytes;
+  });
 
 /** Complete codes, from flat to as lopsided as the limit allows, for `symbols` byte values at random. */
 export function completeCodes(

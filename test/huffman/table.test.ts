@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { readTable, writeTable } from '../../src/huffman/index.js';
-import { completeCodes, fromBits, outcome, SEED, same } from './support.js';
+import { completeCodes, fromBits, outcome, SEED, same, wasmKernel } from './support.js';
 
 /** A gap is 0, length 1 is 10 and length 2 is 11. */
 const TOKEN_CODE = `100 010 010 ${'000'.repeat(9)}`;
@@ -42,8 +42,11 @@ describe('the code table', () => {
     ['a stray byte', `${TOKEN_CODE} 10 10 00000000`, 'BAD_TABLE'],
     ['a table that is cut short', `${TOKEN_CODE} 11 11`, 'TRUNCATED'],
     ['no bytes', '', 'TRUNCATED'],
-  ])('rejects %s', (_name, bits, code) => {
+  ])('rejects %s', (name, bits, code) => {
     expect(outcome(() => readTable(fromBits(bits)))).toBe(code);
+    // In a block, what follows the table is the index.
+    const inBlock = outcome(() => wasmKernel.readTable(fromBits(bits), new Uint8Array(256)));
+    expect(inBlock).toBe(name === 'a stray byte' ? fromBits(bits).length - 1 : code);
   });
 
   it.each([

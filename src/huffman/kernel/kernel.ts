@@ -3,6 +3,10 @@ export interface Analysis {
   readonly counts: Uint32Array;
   /** The block's own best code. */
   readonly lengths: Uint8Array;
+  /** The bits that `lengths` spends on the block, or Infinity if one of its bytes has no code. */
+  codedBits(lengths: Uint8Array): number;
+  /** The compact form of the block's own code. The block must have two different bytes. */
+  table(): Uint8Array;
   /**
    * Writes the block's bitstream to `into`, and returns the bit at which each segment ends.
    * `lengths` must be a complete code with every byte of the block in it, and `into` must have room.
@@ -14,6 +18,8 @@ export interface Analysis {
 export interface Kernel {
   /** `block` has 1 to BLOCK_SIZE bytes. */
   analyse(block: Uint8Array): Analysis;
+  /** Reads the table that `bytes` starts with into `lengths`, and returns how many bytes it takes up. Throws if it is bad. */
+  readTable(bytes: Uint8Array, lengths: Uint8Array): number;
   /** Fills `into` from a bitstream. Returns whether every segment ended at its stated bit. */
   unpack(bitstream: Uint8Array, segmentEnds: readonly number[], lengths: Uint8Array, into: Uint8Array): boolean;
 }

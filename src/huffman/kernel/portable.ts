@@ -4,17 +4,25 @@ import { BitReader, BitWriter } from '../bits.js';
 import { fillLookup, mirroredCodes } from '../codes.js';
 import { countBytes } from '../counts.js';
 import { segmentSize } from '../layout.js';
-import { codeLengths } from '../lengths.js';
+import { codedBits, codeLengths } from '../lengths.js';
 import { MAX_CODE_LENGTH } from '../limits.js';
+import { readLeadingTable, writeTable } from '../table.js';
 import type { Analysis, Kernel } from './kernel.js';
 
 const lookup = new Uint8Array(1 << MAX_CODE_LENGTH);
 
-export const portableKernel: Kernel = { analyse, unpack };
+export const portableKernel: Kernel = { analyse, readTable: readLeadingTable, unpack };
 
 function analyse(block: Uint8Array): Analysis {
   const counts = countBytes(block);
-  return { counts, lengths: codeLengths(counts), pack: (lengths, into) => pack(block, lengths, into) };
+  const best = codeLengths(counts);
+  return {
+    counts,
+    lengths: best,
+    codedBits: (lengths) => codedBits(counts, lengths),
+    table: () => writeTable(best),
+    pack: (lengths, into) => pack(block, lengths, into),
+  };
 }
 
 function pack(block: Uint8Array, lengths: Uint8Array, into: Uint8Array): number[] {

@@ -2,17 +2,21 @@
 
 import { segmentCount, segmentSize } from '../layout.js';
 import { SYMBOLS } from '../limits.js';
+import { MAX_TABLE_LENGTH, readLeadingTable } from '../table.js';
 import type { Analysis, Kernel } from './kernel.js';
 import { WASM_BASE64 } from './wasm.generated.js';
 
-type Region = 'COUNTS' | 'BEST_LENGTHS' | 'LENGTHS' | 'SEGMENT_ENDS' | 'PLAIN' | 'CODED';
+type Region = 'COUNTS' | 'BEST_LENGTHS' | 'LENGTHS' | 'SEGMENT_ENDS' | 'TABLE' | 'PLAIN' | 'CODED';
 
 /** See assembly/index.ts. */
 interface Exports extends Record<Region, { value: number }> {
   memory: { buffer: ArrayBuffer };
   count(size: number): void;
   findLengths(): void;
+  codedBits(): number;
+  writeTable(): number;
   pack(size: number, segmentSize: number): void;
+  readTable(): number;
   unpack(size: number, segmentSize: number): number;
 }
 
@@ -31,23 +35,49 @@ export function createWasmKernel(): Kernel {
   const bestLengths = new Uint8Array(buffer, wasm.BEST_LENGTHS.value, SYMBOLS);
   const codeLengths = new Uint8Array(buffer, wasm.LENGTHS.value, SYMBOLS);
   const ends = new Uint32Array(buffer, wasm.SEGMENT_ENDS.value);
+  const table = new Uint8Array(buffer, wasm.TABLE.value, MAX_TABLE_LENGTH);
   const plain = new Uint8Array(buffer, wasm.PLAIN.value);
   const coded = new Uint8Array(buffer, wasm.CODED.value);
+
+  const analysis: Analysis = { counts, lengths: bestLengths, codedBits, table: writeTable, pack };
+  /** Of the block that was analysed last. */
+  let size = 0;
 
   function analyse(block: Uint8Array): Analysis {
     plain.set(block);
     wasm.count(block.length);
     wasm.findLengths();
-    return { counts, lengths: bestLengths, pack: (lengths, into) => pack(block.length, lengths, into) };
+    size = block.length;
+    return analysis;
   }
 
-  function pack(size: number, lengths: Uint8Array, into: Uint8Array): number[] {
+  function codedBits(lengths: Uint8Array): number {
+    codeLengths.set(lengths);
+    const bits = wasm.codedBits();
+    return bits < 0 ? Number.POSITIVE_INFINITY : bits;
+  }
+
+  function writeTable(): Uint8Array {
+    return table.subarray(0, wasm.writeTable());
+  }
+
+  function pack(lengths: Uint8Array, into: Uint8Array): number[] {
     codeLengths.set(lengths);
     wasm.pack(size, segmentSize(size));
     const segmentEnds: number[] = [];
     for (let segment = 0; segment < segmentCount(size); segment++) segmentEnds.push(ends[segment]);
     into.set(coded.subarray(0, Math.ceil(segmentEnds[segmentEnds.length - 1] / 8)));
     return segmentEnds;
+  }
+
+  function readTable(bytes: Uint8Array, lengths: Uint8Array): number {
+    const head = bytes.length > MAX_TABLE_LENGTH ? bytes.subarray(0, MAX_TABLE_LENGTH) : bytes;
+    table.set(head);
+    const length = wasm.readTable();
+    // The twin names the fault.
+    if (length === 0 || length > head.length) return readLeadingTable(bytes, lengths);
+    lengths.set(codeLengths);
+    return length;
   }
 
   function unpack(
@@ -64,5 +94,5 @@ export function createWasmKernel(): Kernel {
     return true;
   }
 
-  return { analyse, unpack };
+  return { analyse, readTable, unpack };
 }

@@ -1,45 +1,38 @@
-import { CODES, LENGTHS, MAX_CODE_LENGTH, ORDER, ORDER_STARTS, SCRATCH, SYMBOLS } from './memory';
+import { CODES, MAX_CODE_LENGTH, ORDER, ORDER_ENDS, SYMBOLS } from './memory';
+import { nonZeroBytes } from './simd';
 
-/** u32 for each length. */
-const CURSORS: u32 = SCRATCH;
-
-/** Fills ORDER, ORDER_STARTS and CODES from LENGTHS. */
-export function assignCodes(): void {
-  for (let length: u32 = 0; length <= MAX_CODE_LENGTH; length++) store<u32>(length << 2, 0, CURSORS);
-  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol++) {
-    const slot = u32(load<u8>(symbol, LENGTHS)) << 2;
-    if (slot) store<u32>(slot, load<u32>(slot, CURSORS) + 1, CURSORS);
+/** Fills ORDER, ORDER_ENDS and CODES from the code lengths at an address. `symbols` is a multiple of 64. */
+export function assignCodes(lengths: u32, symbols: u32): void {
+  for (let length: u32 = 1; length <= MAX_CODE_LENGTH; length++) store<u32>(length << 2, rowStart(length), ORDER_ENDS);
+  for (let first: u32 = 0; first < symbols; first += 64) {
+    for (let used = inline.always(nonZeroBytes(lengths + first)); used; used &= used - 1) {
+      const symbol = first + u32(ctz(used));
+      const slot = u32(load<u8>(lengths + symbol)) << 2;
+      const at = load<u32>(slot, ORDER_ENDS);
+      store<u32>(slot, at + 1, ORDER_ENDS);
+      store<u8>(at, symbol);
+    }
   }
 
-  let total: u32 = 0;
-  for (let length: u32 = 1; length <= MAX_CODE_LENGTH; length++) {
-    const symbols = load<u32>(length << 2, CURSORS);
-    store<u32>(length << 2, total, CURSORS);
-    store<u32>(length << 2, total, ORDER_STARTS);
-    total += symbols;
-  }
-  store<u32>((MAX_CODE_LENGTH + 1) << 2, total, ORDER_STARTS);
-
-  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol++) {
-    const slot = u32(load<u8>(symbol, LENGTHS)) << 2;
-    if (!slot) continue;
-    const rank = load<u32>(slot, CURSORS);
-    store<u32>(slot, rank + 1, CURSORS);
-    store<u8>(rank, symbol, ORDER);
-  }
-
-  // Aligned to the top of 16 bits, each canonical code is the one before plus the space that one takes.
+  // Each code is the one before plus the space that one takes. The digits that this flips are a run, in the mirror too.
+  let space: u32 = 0;
   let code: u32 = 0;
-  for (let rank: u32 = 0; rank < total; rank++) {
-    const symbol = u32(load<u8>(rank, ORDER));
-    store<u16>(symbol << 1, mirror16(code), CODES);
-    code += u32(0x10000) >> u32(load<u8>(symbol, LENGTHS));
+  for (let length: u32 = 1; length <= MAX_CODE_LENGTH; length++) {
+    const end = rowEnd(length);
+    const share: u32 = 1 << (MAX_CODE_LENGTH - length);
+    for (let at = rowStart(length); at < end; at++) {
+      store<u16>(u32(load<u8>(at)) << 1, code, CODES);
+      space += share;
+      code ^= (1 << length) - ((1 << (MAX_CODE_LENGTH - 1)) >> ctz(space));
+    }
   }
 }
 
-function mirror16(value: u32): u32 {
-  let bits = ((value & 0x5555) << 1) | ((value >> 1) & 0x5555);
-  bits = ((bits & 0x3333) << 2) | ((bits >> 2) & 0x3333);
-  bits = ((bits & 0x0f0f) << 4) | ((bits >> 4) & 0x0f0f);
-  return ((bits & 0xff) << 8) | (bits >> 8);
+/** The address of the symbols whose codes have `length` bits. */
+export function rowStart(length: u32): u32 {
+  return ORDER + (length - 1) * SYMBOLS;
+}
+
+export function rowEnd(length: u32): u32 {
+  return load<u32>(length << 2, ORDER_ENDS);
 }

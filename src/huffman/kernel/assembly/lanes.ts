@@ -1,65 +1,59 @@
 // Each table lookup waits for the one before it, so a block's segments are decoded side by side, as lanes.
 
-import { ENTRY_SHIFT, LOOKUP, LOOKUP_SIZE } from './lookup';
-import { CODED, LENGTHS, PLAIN, SEGMENT_ENDS } from './memory';
+import { ENTRY_MASK, LOOKUP, LOOKUP_SIZE, STEP_SHIFT } from './lookup';
+import { CODED, LENGTHS, PLAIN } from './memory';
 
-/** The lanes still at work lie together after the table. These are the addresses of the first one's fields. */
-export const WINDOW: u32 = LOOKUP + LOOKUP_SIZE;
-const POSITION: u32 = WINDOW + 8;
-export const OUT: u32 = WINDOW + 12;
-const END_POSITION: u32 = WINDOW + 16;
-export const END_OUT: u32 = WINDOW + 20;
-export const LANE_SIZE: u32 = 32;
+/** A lane is an offset into these arrays of u32. Those still at work lie together at the start. */
+export const LANE_SIZE: u32 = 4;
+const ARRAY_SIZE: u32 = 64;
+/** Where the next symbol goes << STEP_SHIFT | the bits used of the window. Adding an entry's step moves both. */
+export const STATES: u32 = LOOKUP + LOOKUP_SIZE;
+/** Where the window starts: the 64 bits of the stream that a round of lookups reads. */
+export const SOURCES: u32 = STATES + ARRAY_SIZE;
+/** Where the lane must end, in PLAIN and in the bitstream. */
+const END_OUTS: u32 = SOURCES + ARRAY_SIZE;
+const END_POSITIONS: u32 = END_OUTS + ARRAY_SIZE;
+/** Room for a u64 for each lane. */
+export const WINDOWS: u32 = END_POSITIONS + ARRAY_SIZE;
 
-/** A window has at least 57 bits of the stream, which is five codes. */
-export const ROUND_LOOKUPS: u32 = 5;
-export const ENTRY_SIZE: u32 = 1 << ENTRY_SHIFT;
-export const ENTRY_MASK: u32 = LOOKUP_SIZE - ENTRY_SIZE;
+/** Lanes run two bits behind, so that a mask alone turns the coming bits into an entry's offset. */
+const LAG: u32 = 2;
+const USED_MASK: u32 = (1 << STEP_SHIFT) - 1;
 
-/** Starts a lane at each segment, and returns the offset after the last. */
-export function openLanes(size: u32, segmentSize: u32): u32 {
-  let lane: u32 = 0;
-  let position: u32 = 0;
-  for (let start: u32 = 0, slot: u32 = 0; start < size; start += segmentSize, slot += 4) {
-    store<u32>(lane, position, POSITION);
-    store<u64>(lane, windowAt(position), WINDOW);
-    position = load<u32>(slot, SEGMENT_ENDS);
-    store<u32>(lane, position, END_POSITION);
-    store<u32>(lane, start, OUT);
-    store<u32>(lane, min(start + segmentSize, size), END_OUT);
-    lane += LANE_SIZE;
-  }
-  return lane;
+/** Sets a lane to fill PLAIN from `out` to `endOut`, with the bits from `position` to `endPosition`. */
+export function openLane(lane: u32, out: u32, endOut: u32, position: u32, endPosition: u32): void {
+  const bit = laggingBit(position);
+  store<u32>(lane, (out << STEP_SHIFT) | (bit & 7), STATES);
+  store<u32>(lane, bit >> 3, SOURCES);
+  store<u32>(lane, endOut, END_OUTS);
+  store<u32>(lane, endPosition, END_POSITIONS);
 }
 
-/** Moves a lane past what it used of `window`. This ends a round, so that the load is long done by the next. */
-export function refill(lane: u32, window: u64): void {
-  const position = u32(clz(window)) + load<u32>(lane, POSITION);
-  store<u32>(lane, position, POSITION);
-  store<u64>(lane, inline.always(windowAt(position)), WINDOW);
+/** How many symbols the lane has yet to give. */
+export function room(lane: u32): u32 {
+  return load<u32>(lane, END_OUTS) - (load<u32>(lane, STATES) >> STEP_SHIFT);
 }
 
 /** Decodes a lane's last few symbols one by one. Returns whether it ended at its stated bit. */
 export function finishLane(lane: u32): bool {
-  let position = load<u32>(lane, POSITION);
-  const end = load<u32>(lane, END_OUT);
-  for (let out = load<u32>(lane, OUT); out < end; out++) {
-    const symbol = load<u8>(u32(inline.always(windowAt(position))) & ENTRY_MASK, LOOKUP);
+  const state = load<u32>(lane, STATES);
+  let bit = (load<u32>(lane, SOURCES) << 3) + (state & USED_MASK);
+  for (let out = state >> STEP_SHIFT, end = load<u32>(lane, END_OUTS); out < end; out++) {
+    const symbol = load<u8>((load<u32>(bit >> 3) >> (bit & 7)) & ENTRY_MASK, LOOKUP);
     store<u8>(out, symbol, PLAIN);
-    position += load<u8>(symbol, LENGTHS);
+    bit += load<u8>(symbol, LENGTHS);
   }
-  return position === load<u32>(lane, END_POSITION);
+  return bit === laggingBit(load<u32>(lane, END_POSITIONS));
 }
 
-export function moveLane(from: u32, to: u32): void {
-  v128.store(to, v128.load(from, WINDOW), WINDOW);
-  v128.store(to, v128.load(from, WINDOW + 16), WINDOW + 16);
+export function copyLane(from: u32, to: u32): void {
+  store<u32>(to, load<u32>(from, STATES), STATES);
+  store<u32>(to, load<u32>(from, SOURCES), SOURCES);
+  store<u32>(to, load<u32>(from, END_OUTS), END_OUTS);
+  store<u32>(to, load<u32>(from, END_POSITIONS), END_POSITIONS);
 }
 
-/**
- * The coming bits, scaled so that a mask gives an entry's offset. The top bit is a marker: the zeros that are shifted
- * in above it count the bits consumed.
- */
-function windowAt(position: u32): u64 {
-  return ((load<u64>(position >> 3, CODED) >> (position & 7)) << ENTRY_SHIFT) | (u64(1) << 63);
+/** The bit of memory at which a lane stands, for a position in the bitstream. */
+function laggingBit(position: u32): u32 {
+  return CODED * 8 + position - LAG;
 }

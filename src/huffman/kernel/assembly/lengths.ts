@@ -1,6 +1,6 @@
 // Package-merge, as in ../../lengths.ts and with the same ties, but with few branches that depend on the counts.
 
-import { BEST_LENGTHS, COUNTS, MAX_CODE_LENGTH, SCRATCH, SYMBOLS } from './memory';
+import { BEST_LENGTHS, COUNTS, LENGTHS, MAX_CODE_LENGTH, SCRATCH, SYMBOLS } from './memory';
 import { sumLanes } from './simd';
 
 /** A list of up to 256 u32, with room for sentinels on both sides. */
@@ -19,26 +19,31 @@ const SENTINEL: i32 = i32.MAX_VALUE;
 
 /** Fills BEST_LENGTHS from COUNTS. */
 export function findLengths(): void {
-  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol += 16) v128.store(symbol, i32x4.splat(0), BEST_LENGTHS);
-  const leaves = sortLeaves();
+  packageMerge(COUNTS, SYMBOLS, MAX_CODE_LENGTH, BEST_LENGTHS);
+}
+
+/** Writes the best lengths of at most `limit` bits for the u32 at `counts`. `symbols` is a multiple of 16. */
+export function packageMerge(counts: u32, symbols: u32, limit: u32, lengths: u32): void {
+  for (let symbol: u32 = 0; symbol < symbols; symbol += 16) v128.store(lengths + symbol, i32x4.splat(0));
+  const leaves = sortLeaves(counts, symbols);
   if (leaves < 2) return;
-  buildLevels(leaves);
+  buildLevels(leaves, limit);
 
   // The leaves that are taken at one level and not at the next one down have that level's depth as their length.
   let taken: u32 = 2 * leaves - 2;
   let rank = leaves;
-  for (let depth: u32 = 0; depth <= MAX_CODE_LENGTH; depth++) {
-    const packagesTaken: u32 = taken ? countPackages(LEVELS + (MAX_CODE_LENGTH - 1 - depth) * LEVEL_SIZE, taken) : 0;
-    while (rank > taken - packagesTaken) store<u8>(load<u8>(--rank << 2, SORTED_KEYS), depth, BEST_LENGTHS);
+  for (let depth: u32 = 0; rank > 0; depth++) {
+    const packagesTaken: u32 = taken ? countPackages(LEVELS + (limit - 1 - depth) * LEVEL_SIZE, taken) : 0;
+    while (rank > taken - packagesTaken) store<u8>(lengths + load<u8>(--rank << 2, SORTED_KEYS), depth);
     taken = 2 * packagesTaken;
   }
 }
 
 /** Sorts by counting the smaller keys, which for so few beats sorts that mispredict. Returns how many there are. */
-function sortLeaves(): u32 {
+function sortLeaves(counts: u32, symbols: u32): u32 {
   let end: u32 = 0;
-  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol++) {
-    const count = load<u32>(symbol << 2, COUNTS);
+  for (let symbol: u32 = 0; symbol < symbols; symbol++) {
+    const count = load<u32>(counts + (symbol << 2));
     store<u32>(end, (count << 8) | symbol, KEYS);
     end += u32(count !== 0) << 2;
   }
@@ -61,7 +66,7 @@ function sortLeaves(): u32 {
 }
 
 /** The light end of a list soon stops changing from level to level, so that part is copied rather than merged. */
-function buildLevels(leaves: u32): void {
+function buildLevels(leaves: u32, limit: u32): void {
   store<u32>(LEAVES - 4, 0);
   store<i32>(leaves << 2, SENTINEL, LEAVES);
   copyItems(LEAVES, leaves, LEVELS);
@@ -69,7 +74,7 @@ function buildLevels(leaves: u32): void {
   let settledLeaves: u32 = 0;
   let settledPackages: u32 = 0;
 
-  for (let level: u32 = 1; level < MAX_CODE_LENGTH; level++) {
+  for (let level: u32 = 1; level < limit; level++) {
     const below = LEVELS + (level - 1) * LEVEL_SIZE;
     const made = below + PACKAGES;
     const earlierPackages = packages;
@@ -153,4 +158,18 @@ function countPackages(list: u32, items: u32): u32 {
   v128.store(end, packages);
   for (let at = list; at < end; at += 16) packages = i32x4.add(packages, v128.and(v128.load(at), one));
   return sumLanes(packages);
+}
+
+/** The bits that LENGTHS spends on COUNTS, or -1 if a symbol that occurs has no code. */
+export function codedBits(): i32 {
+  const zero = i32x4.splat(0);
+  let bits = zero;
+  let uncoded = zero;
+  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol += 4) {
+    const counts = v128.load(symbol << 2, COUNTS);
+    const lengths = i32x4.extend_low_i16x8_u(v128.load8x8_u(symbol, LENGTHS));
+    bits = i32x4.add(bits, i32x4.mul(counts, lengths));
+    uncoded = v128.or(uncoded, v128.and(counts, i32x4.eq(lengths, zero)));
+  }
+  return v128.any_true(uncoded) ? -1 : sumLanes(bits);
 }

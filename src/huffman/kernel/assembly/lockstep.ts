@@ -1,33 +1,42 @@
 // The decoder's loop for full blocks with long codes, where a lookup would seldom give two symbols.
 // At one symbol a lookup the lanes keep in step, so they share one cursor and more of them fit in the registers.
 
-import { ENTRY_MASK, LANE_SIZE, OUT, ROUND_LOOKUPS, refill, WINDOW } from './lanes';
-import { ENTRY_BITS, LOOKUP } from './lookup';
+import { LANE_SIZE, SOURCES, STATES, WINDOWS } from './lanes';
+import { ENTRY_MASK, LOOKUP, STEP_SHIFT } from './lookup';
 import { BLOCK_SIZE, PLAIN } from './memory';
 
 const LANES: u32 = 12;
 const GROUP_LANES: u32 = 6;
 const FULL_SEGMENT_SIZE: u32 = (BLOCK_SIZE + LANES - 1) / LANES;
 const LAST_SEGMENT_SIZE: u32 = BLOCK_SIZE - (LANES - 1) * FULL_SEGMENT_SIZE;
+/** A window has at least 55 bits past the lanes' lag, which is five codes. */
+const ROUND_LOOKUPS: u32 = 5;
 
 /** Takes the newly opened lanes of a full block to near their ends. LOOKUP must have one symbol in each entry. */
 export function runLockstep(): void {
+  // Meanwhile SOURCES counts in bits.
+  for (let lane: u32 = 0; lane < LANES * LANE_SIZE; lane += LANE_SIZE) {
+    moveWindow(lane, (load<u32>(lane, SOURCES) << 3) | (load<u32>(lane, STATES) & 7));
+  }
   let out: u32 = 0;
   for (; out + ROUND_LOOKUPS <= LAST_SEGMENT_SIZE; out += ROUND_LOOKUPS) {
     inline.always(advanceGroup(0, out));
     inline.always(advanceGroup(GROUP_LANES * LANE_SIZE, out + GROUP_LANES * FULL_SEGMENT_SIZE));
   }
-  for (let lane: u32 = 0; lane < LANES * LANE_SIZE; lane += LANE_SIZE)
-    store<u32>(lane, load<u32>(lane, OUT) + out, OUT);
+  for (let lane: u32 = 0; lane < LANES * LANE_SIZE; lane += LANE_SIZE) {
+    const bit = load<u32>(lane, SOURCES);
+    store<u32>(lane, (load<u32>(lane, STATES) & ~7) + (out << STEP_SHIFT) + (bit & 7), STATES);
+    store<u32>(lane, bit >> 3, SOURCES);
+  }
 }
 
 function advanceGroup(lane: u32, out: u32): void {
-  let windowA = load<u64>(lane, WINDOW);
-  let windowB = load<u64>(lane, WINDOW + LANE_SIZE);
-  let windowC = load<u64>(lane, WINDOW + 2 * LANE_SIZE);
-  let windowD = load<u64>(lane, WINDOW + 3 * LANE_SIZE);
-  let windowE = load<u64>(lane, WINDOW + 4 * LANE_SIZE);
-  let windowF = load<u64>(lane, WINDOW + 5 * LANE_SIZE);
+  let windowA = load<u64>(2 * lane, WINDOWS);
+  let windowB = load<u64>(2 * (lane + LANE_SIZE), WINDOWS);
+  let windowC = load<u64>(2 * (lane + 2 * LANE_SIZE), WINDOWS);
+  let windowD = load<u64>(2 * (lane + 3 * LANE_SIZE), WINDOWS);
+  let windowE = load<u64>(2 * (lane + 4 * LANE_SIZE), WINDOWS);
+  let windowF = load<u64>(2 * (lane + 5 * LANE_SIZE), WINDOWS);
 
   store<u8>(out, symbol(windowA), PLAIN);
   windowA >>= width(windowA);
@@ -106,6 +115,18 @@ function symbol(window: u64): u32 {
   return load<u8>(u32(window) & ENTRY_MASK, LOOKUP);
 }
 
+/** The entry's step, of which a shift reads only the bits. */
 function width(window: u64): u64 {
-  return load<u8>(u32(window) & ENTRY_MASK, LOOKUP + ENTRY_BITS);
+  return load<u8>(u32(window) & ENTRY_MASK, LOOKUP + 3);
+}
+
+/** Moves a lane past what it used of `window`. This ends a round, so that the load is long done by the next. */
+function refill(lane: u32, window: u64): void {
+  inline.always(moveWindow(lane, u32(clz(window)) + load<u32>(lane, SOURCES)));
+}
+
+/** The top bit of these windows is a marker: the zeros that are shifted in above it count the bits used. */
+function moveWindow(lane: u32, bit: u32): void {
+  store<u32>(lane, bit, SOURCES);
+  store<u64>(2 * lane, (load<u64>(bit >> 3) >> (bit & 7)) | (u64(1) << 63), WINDOWS);
 }

@@ -13,15 +13,20 @@ export const BEST_LENGTHS: u32 = COUNTS + KIB;
 export const LENGTHS: u32 = BEST_LENGTHS + SYMBOLS;
 /** u32 for each segment: the bit at which it ends. */
 export const SEGMENT_ENDS: u32 = LENGTHS + SYMBOLS;
-/** u8: the symbols that have a code, in canonical order. */
-export const ORDER: u32 = SEGMENT_ENDS + 256;
-/** u32 for each length, and one more: where its symbols start in ORDER. */
-export const ORDER_STARTS: u32 = ORDER + SYMBOLS;
 /** u16 for each symbol: its mirrored code. */
-export const CODES: u32 = ORDER_STARTS + 256;
+export const CODES: u32 = SEGMENT_ENDS + 64;
+/** A code table in its compact form. There is room for the longest that `readTable` can take for one. */
+export const TABLE: u32 = CODES + 2 * SYMBOLS;
+/** u32 and u8 for each of that form's twelve tokens. The rest of each array stays 0, for wide loads. */
+export const TOKEN_COUNTS: u32 = TABLE + 512;
+export const TOKEN_LENGTHS: u32 = TOKEN_COUNTS + 64;
+/** u32 for each code length: the address at which its row of ORDER ends. */
+export const ORDER_ENDS: u32 = TOKEN_LENGTHS + 64;
+/** A row of u8 for each code length: the symbols that have it, in order. */
+export const ORDER: u32 = ORDER_ENDS + 64;
 
 /** Working space that each stage divides up for itself. Nothing in it outlasts a call. */
-export const SCRATCH: u32 = 4 * KIB;
+export const SCRATCH: u32 = 8 * KIB;
 const SCRATCH_SIZE: u32 = 264 * KIB;
 
 /** Wide loads and stores run a little past the end of the data. */

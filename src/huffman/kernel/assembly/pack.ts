@@ -26,7 +26,7 @@ const SAFE_WORD: u32 = 4;
 
 /** Codes `size` bytes of PLAIN, which COUNTS describes, with LENGTHS. Fills CODED and SEGMENT_ENDS. */
 export function pack(size: u32, segmentSize: u32): void {
-  assignCodes();
+  assignCodes(LENGTHS, SYMBOLS);
   let bits: u32 = 0;
   let rows: u32 = 0;
   let columns: u32 = 0;

@@ -1,134 +1,146 @@
-// The decoder's main loop, where a lookup gives several symbols. It is unrolled by hand, as no compiler on the way will.
+// The decoder's main loops. Their speed follows the number of instructions that V8 makes of a lookup, which is ten as
+// long as nothing spills. So a lane keeps one value in a register, and its window stays in memory and is never shifted.
 
-import { ENTRY_MASK, LANE_SIZE, OUT, refill, WINDOW } from './lanes';
-import { ENTRY_BITS, LOOKUP } from './lookup';
+import { LANE_SIZE, SOURCES, STATES, WINDOWS } from './lanes';
+import { ENTRY_MASK, ENTRY_SYMBOLS, LOOKUP, STEP_SHIFT } from './lookup';
 import { PLAIN } from './memory';
 
-/** Four lanes are all that V8 keeps in registers on x64. The processor overlaps one group with the next. */
-const GROUP_SIZE: u32 = 4 * LANE_SIZE;
+/** A round is four lookups, which is what a window holds. */
+export const ROUND_SYMBOLS: u32 = 4 * ENTRY_SYMBOLS;
+/** Whole entries are stored, and must not spill into the next segment. */
+export const ROUND_ROOM: u32 = ROUND_SYMBOLS + 1;
 
-/** Gives each lane `rounds` rounds. Every lane must have room for them. */
-export function runRounds(lanesEnd: u32, rounds: u32): void {
+/** Four lanes are all that V8 keeps in registers on x64. */
+export const GROUP_SIZE: u32 = 4 * LANE_SIZE;
+const A: u32 = 0;
+const B: u32 = LANE_SIZE;
+const C: u32 = 2 * LANE_SIZE;
+const D: u32 = 3 * LANE_SIZE;
+
+/** The part of a state that counts whole bytes of the window. */
+const USED_BYTES: u32 = 56;
+
+/**
+ * Gives two or three groups `rounds` rounds, which every lane must have room for. The processor overlaps one group
+ * with the next. A group's windows move a turn late, as a wide load of what was just stored in parts would stall.
+ */
+export function runGroups(lanesEnd: u32, rounds: u32): void {
+  const last = lanesEnd - GROUP_SIZE;
   for (let left = rounds; left > 0; left--) {
-    // Constant lane addresses free a register.
-    if (lanesEnd >= GROUP_SIZE) inline.always(advanceGroup(0));
-    if (lanesEnd >= 2 * GROUP_SIZE) inline.always(advanceGroup(GROUP_SIZE));
-    if (lanesEnd >= 3 * GROUP_SIZE) inline.always(advanceGroup(2 * GROUP_SIZE));
-    for (let lane = lanesEnd & ~(GROUP_SIZE - 1); lane < lanesEnd; lane += LANE_SIZE) inline.always(advanceLane(lane));
+    inline.always(advanceGroup(0));
+    inline.always(moveWindows(last));
+    inline.always(advanceGroup(GROUP_SIZE));
+    inline.always(moveWindows(0));
+    if (last === GROUP_SIZE) continue;
+    inline.always(advanceGroup(2 * GROUP_SIZE));
+    inline.always(moveWindows(GROUP_SIZE));
   }
+  moveWindows(last);
 }
 
-function advanceGroup(lane: u32): void {
-  let step: u32;
-  let windowA = load<u64>(lane, WINDOW);
-  let outA = load<u32>(lane, OUT);
-  step = inline.always(emit(windowA, outA));
-  windowA >>= step;
-  outA += step >> 8;
-  let windowB = load<u64>(lane, WINDOW + LANE_SIZE);
-  let outB = load<u32>(lane, OUT + LANE_SIZE);
-  step = inline.always(emit(windowB, outB));
-  windowB >>= step;
-  outB += step >> 8;
-  let windowC = load<u64>(lane, WINDOW + 2 * LANE_SIZE);
-  let outC = load<u32>(lane, OUT + 2 * LANE_SIZE);
-  step = inline.always(emit(windowC, outC));
-  windowC >>= step;
-  outC += step >> 8;
-  let windowD = load<u64>(lane, WINDOW + 3 * LANE_SIZE);
-  let outD = load<u32>(lane, OUT + 3 * LANE_SIZE);
-  step = inline.always(emit(windowD, outD));
-  windowD >>= step;
-  outD += step >> 8;
+/** The same for one group. It has no other to wait behind, so its windows move at once. */
+export function runGroup(rounds: u32): void {
+  let a = load<u32>(A, STATES);
+  let b = load<u32>(B, STATES);
+  let c = load<u32>(C, STATES);
+  let d = load<u32>(D, STATES);
+  let windowA = load<u64>(load<u32>(A, SOURCES));
+  let windowB = load<u64>(load<u32>(B, SOURCES));
+  let windowC = load<u64>(load<u32>(C, SOURCES));
+  let windowD = load<u64>(load<u32>(D, SOURCES));
+  for (let left = rounds; left > 0; left--) {
+    a = inline.always(emit(a, keep(A, windowA)));
+    b = inline.always(emit(b, keep(B, windowB)));
+    c = inline.always(emit(c, keep(C, windowC)));
+    d = inline.always(emit(d, keep(D, windowD)));
 
-  step = inline.always(emit(windowA, outA));
-  windowA >>= step;
-  outA += step >> 8;
-  step = inline.always(emit(windowB, outB));
-  windowB >>= step;
-  outB += step >> 8;
-  step = inline.always(emit(windowC, outC));
-  windowC >>= step;
-  outC += step >> 8;
-  step = inline.always(emit(windowD, outD));
-  windowD >>= step;
-  outD += step >> 8;
+    a = inline.always(emit(a, kept(A)));
+    b = inline.always(emit(b, kept(B)));
+    c = inline.always(emit(c, kept(C)));
+    d = inline.always(emit(d, kept(D)));
 
-  step = inline.always(emit(windowA, outA));
-  windowA >>= step;
-  outA += step >> 8;
-  step = inline.always(emit(windowB, outB));
-  windowB >>= step;
-  outB += step >> 8;
-  step = inline.always(emit(windowC, outC));
-  windowC >>= step;
-  outC += step >> 8;
-  step = inline.always(emit(windowD, outD));
-  windowD >>= step;
-  outD += step >> 8;
+    a = inline.always(emit(a, kept(A)));
+    b = inline.always(emit(b, kept(B)));
+    c = inline.always(emit(c, kept(C)));
+    d = inline.always(emit(d, kept(D)));
 
-  step = inline.always(emit(windowA, outA));
-  windowA >>= step;
-  outA += step >> 8;
-  step = inline.always(emit(windowB, outB));
-  windowB >>= step;
-  outB += step >> 8;
-  step = inline.always(emit(windowC, outC));
-  windowC >>= step;
-  outC += step >> 8;
-  step = inline.always(emit(windowD, outD));
-  windowD >>= step;
-  outD += step >> 8;
+    a = inline.always(emit(a, kept(A)));
+    b = inline.always(emit(b, kept(B)));
+    c = inline.always(emit(c, kept(C)));
+    d = inline.always(emit(d, kept(D)));
 
-  step = inline.always(emit(windowA, outA));
-  windowA >>= step;
-  outA += step >> 8;
-  step = inline.always(emit(windowB, outB));
-  windowB >>= step;
-  outB += step >> 8;
-  step = inline.always(emit(windowC, outC));
-  windowC >>= step;
-  outC += step >> 8;
-  step = inline.always(emit(windowD, outD));
-  windowD >>= step;
-  outD += step >> 8;
-
-  store<u32>(lane, outA, OUT);
-  inline.always(refill(lane, windowA));
-  store<u32>(lane, outB, OUT + LANE_SIZE);
-  inline.always(refill(lane + LANE_SIZE, windowB));
-  store<u32>(lane, outC, OUT + 2 * LANE_SIZE);
-  inline.always(refill(lane + 2 * LANE_SIZE, windowC));
-  store<u32>(lane, outD, OUT + 3 * LANE_SIZE);
-  inline.always(refill(lane + 3 * LANE_SIZE, windowD));
+    windowA = inline.always(moveWindow(A, a));
+    a &= ~USED_BYTES;
+    windowB = inline.always(moveWindow(B, b));
+    b &= ~USED_BYTES;
+    windowC = inline.always(moveWindow(C, c));
+    c &= ~USED_BYTES;
+    windowD = inline.always(moveWindow(D, d));
+    d &= ~USED_BYTES;
+  }
+  store<u32>(A, a, STATES);
+  store<u32>(B, b, STATES);
+  store<u32>(C, c, STATES);
+  store<u32>(D, d, STATES);
 }
 
-function advanceLane(lane: u32): void {
-  let step: u32;
-  let window = load<u64>(lane, WINDOW);
-  let out = load<u32>(lane, OUT);
-  step = inline.always(emit(window, out));
-  window >>= step;
-  out += step >> 8;
-  step = inline.always(emit(window, out));
-  window >>= step;
-  out += step >> 8;
-  step = inline.always(emit(window, out));
-  window >>= step;
-  out += step >> 8;
-  step = inline.always(emit(window, out));
-  window >>= step;
-  out += step >> 8;
-  step = inline.always(emit(window, out));
-  window >>= step;
-  out += step >> 8;
-  store<u32>(lane, out, OUT);
-  inline.always(refill(lane, window));
+function advanceGroup(group: u32): void {
+  const windowA = inline.always(keep(group + A, load<u64>(load<u32>(group + A, SOURCES))));
+  const windowB = inline.always(keep(group + B, load<u64>(load<u32>(group + B, SOURCES))));
+  const windowC = inline.always(keep(group + C, load<u64>(load<u32>(group + C, SOURCES))));
+  const windowD = inline.always(keep(group + D, load<u64>(load<u32>(group + D, SOURCES))));
+  let a = inline.always(emit(load<u32>(group + A, STATES), windowA));
+  let b = inline.always(emit(load<u32>(group + B, STATES), windowB));
+  let c = inline.always(emit(load<u32>(group + C, STATES), windowC));
+  let d = inline.always(emit(load<u32>(group + D, STATES), windowD));
+
+  a = inline.always(emit(a, kept(group + A)));
+  b = inline.always(emit(b, kept(group + B)));
+  c = inline.always(emit(c, kept(group + C)));
+  d = inline.always(emit(d, kept(group + D)));
+
+  a = inline.always(emit(a, kept(group + A)));
+  b = inline.always(emit(b, kept(group + B)));
+  c = inline.always(emit(c, kept(group + C)));
+  d = inline.always(emit(d, kept(group + D)));
+
+  a = inline.always(emit(a, kept(group + A)));
+  b = inline.always(emit(b, kept(group + B)));
+  c = inline.always(emit(c, kept(group + C)));
+  d = inline.always(emit(d, kept(group + D)));
+
+  store<u32>(group + A, a, STATES);
+  store<u32>(group + B, b, STATES);
+  store<u32>(group + C, c, STATES);
+  store<u32>(group + D, d, STATES);
 }
 
-/** Stores the symbols that `window` starts with. Returns their number << 8 | their bits, which serves as a shift. */
-function emit(window: u64, out: u32): u32 {
-  const entry = u32(window) & ENTRY_MASK;
-  store<u64>(out, load<u64>(entry, LOOKUP), PLAIN);
-  return load<u16>(entry, LOOKUP + ENTRY_BITS);
+/** Stores the symbols that come next in `window`, and returns the new state. A shift reads only the state's low bits. */
+function emit(state: u32, window: u64): u32 {
+  const entry = load<u32>(u32(window >> state) & ENTRY_MASK, LOOKUP);
+  store<u32>(state >> STEP_SHIFT, entry, PLAIN);
+  return state + (entry >> 24);
+}
+
+function keep(lane: u32, window: u64): u64 {
+  store<u64>(2 * lane, window, WINDOWS);
+  return window;
+}
+
+function kept(lane: u32): u64 {
+  return load<u64>(2 * lane, WINDOWS);
+}
+
+/** Moves a lane past the whole bytes that it has used, and returns its new window. */
+function moveWindow(lane: u32, state: u32): u64 {
+  const source = load<u32>(lane, SOURCES) + ((state & USED_BYTES) >> 3);
+  store<u32>(lane, source, SOURCES);
+  return load<u64>(source);
+}
+
+function moveWindows(group: u32): void {
+  const states = v128.load(group, STATES);
+  const used = v128.and(states, i32x4.splat(USED_BYTES));
+  v128.store(group, i32x4.sub(states, used), STATES);
+  v128.store(group, i32x4.add(v128.load(group, SOURCES), i32x4.shr_u(used, 3)), SOURCES);
 }
