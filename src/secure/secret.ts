@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomBytes, randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { showName, toByteString, toPath } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
 import { OTHER_RUNTIME } from '../common/runtime.js';
 import { systemReason } from '../common/system.js';
@@ -50,14 +51,23 @@ export function toPassword(secret: Secret): Buffer {
 }
 
 /** The password that the options of either end give, if any. */
-export function passwordFrom({ secret, secretFile }: { secret?: Secret; secretFile?: string }): Buffer | undefined {
+export function passwordFrom({
+  secret,
+  secretFile,
+}: {
+  secret?: Secret;
+  secretFile?: string | Uint8Array;
+}): Buffer | undefined {
   if (secretFile === undefined) return secret === undefined ? undefined : toPassword(secret);
   if (secret !== undefined) throw usage('give a secret or a secret file, not both');
+  if (typeof secretFile !== 'string' && !(secretFile instanceof Uint8Array))
+    throw usage('secretFile must be a string or bytes');
+  const path = toByteString(secretFile);
   let content: Buffer;
   try {
-    content = readFileSync(secretFile);
+    content = readFileSync(toPath(path));
   } catch (error) {
-    throw usage(`cannot read the secret file ${secretFile}: ${systemReason(error)}`);
+    throw usage(`cannot read the secret file ${showName(path)}: ${systemReason(error)}`);
   }
   return toPassword(content);
 }

@@ -64,6 +64,14 @@ describe.runIf(process.platform === 'linux')('bytes that are not UTF-8 are kept'
     });
   });
 
+  it.each(['-d $E --secret-file $F', '-d$E --secret-file=$F'])("in hrecv's %s", async (options) => {
+    const cwd = scratch();
+    const hrecv = shell(`mkdir -p $E; cd $E; echo hush >$F; hrecv --once --bind 127.0.0.1 ${options} 0`, cwd);
+    const hsend = shell('echo -n 1 | hsend $HOST - --secret-file $E/$F', cwd, await hrecv.host());
+    expect([(await hsend.exited).code, (await hrecv.exited).code]).toEqual([0, 0]);
+    expect(contents(cwd)['\xe9/\xe9/stdin']).toBe('1');
+  });
+
   it.each(['-o $F', '-o$F', '--output=$F', '-fo$F'])("in huff's %s", async (option) => {
     const cwd = scratch();
     const lines = `mkdir $E; cd $E; echo -n 1 >$E; huff compress $E; huff decompress $E.huff ${option}`;
