@@ -90,6 +90,14 @@ export interface PreviewEvent extends Omit<DeleteEvent, 'event'> {
   size: number | null;
 }
 
+/** Nothing moves for now, and this is why. It holds until the next event. */
+export interface WaitingEvent extends FromPeer {
+  event: 'waiting';
+  /** `connect`: the other end is not up yet. `check`: it is hashing a file. More reasons may be added. */
+  reason: 'connect' | 'check';
+  message: string;
+}
+
 export interface RetryEvent {
   event: 'retry';
   attempt: number;
@@ -126,6 +134,8 @@ export interface TransferResult {
   deleted: number;
   /** Present if nothing was changed, and the counts say what would be. */
   preview?: true;
+  /** Present if the transfer failed only at its very end, after the receiver had confirmed every entry. */
+  confirmed?: true;
   /** The size of the stored and identical files. */
   bytes: number;
   /** Bytes of frames from the sender to the receiver, without the overhead of TCP and TLS. */
@@ -148,6 +158,7 @@ export type HsendEvent =
   | DeleteEvent
   | KeepEvent
   | PreviewEvent
+  | WaitingEvent
   | RetryEvent
   | RemoteEvent
   | ErrorEvent

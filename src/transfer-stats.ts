@@ -1,5 +1,7 @@
-import { type ByteString, isText, printable, toText } from './common/byte-strings.js';
+import { type ByteString, isText, printable, showName, toText } from './common/byte-strings.js';
 import type { Digest } from './common/digest.js';
+import { holdOn } from './common/hold-back.js';
+import { orAbort } from './common/waiting.js';
 import { HsendError } from './errors.js';
 import type { EventListener, FileEvent, HsendEvent, TransferResult } from './events.js';
 import type { ChunkCodec } from './wire/content.js';
@@ -7,8 +9,14 @@ import type { Deletion } from './wire/mirror.js';
 import type { Offer, Outcome } from './wire/offers.js';
 
 const PROGRESS_EVERY_MS = 100;
+const TELL_OF_WAIT_MS = 1000;
+const NETWORK_FAILURE = 3;
+const NOTHING_ARRIVING = { bytes: 0, carried: 0, coded: 0 };
 const MAX_FAILURES_KEPT = 1000;
 const MIRROR_FAILURES: FileEvent['code'][] = ['DELETE_FAILED', 'DELETE_LIMIT', 'EMPTY_SOURCE'];
+
+/** How often to call `explainWait`, and to look at what is arriving. */
+export const LOOK_EVERY_MS = 250;
 
 /** An offer on its way. */
 export interface Tracked {
@@ -72,6 +80,11 @@ export class TransferStats {
   #carriedBytes = 0;
   #codedBytes = 0;
   #checkedBytes = 0;
+  /** Where progress stands with the part of a chunk that has arrived. */
+  #arriving = NOTHING_ARRIVING;
+  #awaited: Offer | undefined;
+  #hold: Promise<void> | undefined;
+  #allAnswered = false;
 
   constructor(listener: EventListener | undefined) {
     this.#listener = listener;
@@ -79,6 +92,14 @@ export class TransferStats {
 
   emit(event: HsendEvent): void {
     deliver(this.#listener, event);
+    this.#hold = holdOn(event) ?? this.#hold;
+  }
+
+  /** To be awaited before more entries are dealt with. Undefined unless the listener has fallen behind. */
+  listenerReady(signal: AbortSignal): Promise<void> | undefined {
+    const hold = this.#hold;
+    this.#hold = undefined;
+    return hold && orAbort(hold, signal);
   }
 
   /** Time spent waiting for a receiver, or for someone to type a secret, is no part of the transfer. */
@@ -91,6 +112,7 @@ export class TransferStats {
     const earlier = this.#wireBytes();
     this.#wireBytes = () => earlier + wireBytes();
     this.#openBytes = this.#openTotal = this.#openPipes = this.#result.folders = 0;
+    this.#arriving = NOTHING_ARRIVING;
   }
 
   /** Everything will be offered again, and must not count twice. */
@@ -98,6 +120,7 @@ export class TransferStats {
     const { codecs, deleted } = this.#result;
     Object.assign(this.#result, emptyResult(), { codecs, deleted });
     this.#failures.length = this.#settledBytes = 0;
+    this.#allAnswered = false;
   }
 
   /** The connection brings a preview, or does not. Each connection previews the deletions afresh. */
@@ -132,6 +155,27 @@ export class TransferStats {
   checked(bytes: number): void {
     this.#checkedBytes += bytes;
     this.progress();
+  }
+
+  /** Part of the next chunk has arrived, which on a slow link is all that happens for many seconds. */
+  arriving(size: number, codedLength: number): void {
+    const bytes = Math.max(this.#arriving.bytes, this.#settledBytes + this.#openBytes + size);
+    this.#arriving = { bytes, carried: this.#carriedBytes + size, coded: this.#codedBytes + codedLength };
+    this.progress();
+  }
+
+  /** Call now and then. If nothing has moved for a while, it says once which file `peer` is hashing, if any. */
+  explainWait(peer: 'sender' | 'receiver', beingChecked: () => Offer | undefined): void {
+    const offer = performance.now() - this.#reportedAt > TELL_OF_WAIT_MS ? beingChecked() : undefined;
+    if (!offer || offer === this.#awaited) return;
+    this.#awaited = offer;
+    const message = `waiting for the ${peer} to check its copy of ${showName(offer.name)}`;
+    this.emit({ event: 'waiting', reason: 'check', message });
+  }
+
+  /** Every offer has been made and has had its final reply, so only the closing word is missing. */
+  allAnswered(): void {
+    this.#allAnswered = true;
   }
 
   carried(codec: ChunkCodec, size: number, codedLength: number): void {
@@ -204,13 +248,16 @@ export class TransferStats {
     const now = performance.now();
     if (!force && now - this.#reportedAt < PROGRESS_EVERY_MS) return;
     this.#reportedAt = now;
+    this.#awaited = undefined;
+    const arriving = this.#arriving;
+    const totalBytes = this.#openPipes > 0 ? null : this.#settledBytes + this.#openTotal;
     this.emit({
       event: 'progress',
-      bytes: this.#settledBytes + this.#openBytes,
-      totalBytes: this.#openPipes > 0 ? null : this.#settledBytes + this.#openTotal,
+      bytes: Math.max(this.#settledBytes + this.#openBytes, Math.min(arriving.bytes, totalBytes ?? arriving.bytes)),
+      totalBytes,
       wireBytes: this.#wireBytes(),
-      carriedBytes: this.#carriedBytes,
-      codedBytes: this.#codedBytes,
+      carriedBytes: Math.max(this.#carriedBytes, arriving.carried),
+      codedBytes: Math.max(this.#codedBytes, arriving.coded),
       checkedBytes: this.#checkedBytes,
     });
   }
@@ -220,7 +267,12 @@ export class TransferStats {
     const seconds = Math.round(performance.now() - this.#start) / 1000;
     const ok = !fatal && this.#result.failed === 0;
     const result = { ...this.#result, ok, wireBytes: this.#wireBytes(), seconds };
-    const error = fatal ?? (ok ? undefined : new IncompleteError(result, this.#failures));
+    let error = fatal ?? (ok ? undefined : new IncompleteError(result, this.#failures));
+    if (fatal?.exitCode === NETWORK_FAILURE && this.#allAnswered && result.failed === 0 && !result.preview) {
+      result.confirmed = true;
+      error = new HsendError(fatal.code, `every file was confirmed, but then: ${fatal.message}`, { cause: fatal });
+    }
+    this.#arriving = NOTHING_ARRIVING;
     if (!fatal && result.wireBytes > 0) this.progress(true);
     if (error) this.emit({ event: 'error', code: error.code, message: error.message });
     this.emit({ event: 'done', ...result });

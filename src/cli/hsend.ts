@@ -1,6 +1,7 @@
 import { isatty } from 'node:tty';
 import { type SendOptions, send } from '../api/send.js';
 import { farSender, share } from '../api/share.js';
+import { printable } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
 import { toTarget } from '../connect/target.js';
 import type { HsendEvent } from '../events.js';
@@ -11,7 +12,7 @@ import { runCommand } from './command.js';
 import { runFarEnd } from './far-end.js';
 import { checkOrder } from './hints.js';
 import { hsendCommand } from './hsend-flags.js';
-import { isStandardInput, toSources } from './paths.js';
+import { isStandardInput, namedPipes, toSources } from './paths.js';
 import { Reporter } from './reporter.js';
 import { secretOptions } from './secret-options.js';
 import { diallingFlags, listeningFlags, receiverFlags, refuseFlags, type SharedFlags } from './shared-flags.js';
@@ -20,11 +21,13 @@ type Flags = SharedFlags & ListeningFlags & Partial<SendOptions> & { listen?: bo
 
 const reporter = new Reporter('hsend', 'Sent');
 
-function sourcesOf(paths: string[], { followLinks }: Flags): Source[] {
+function sourcesOf(paths: string[], { followLinks, dryRun }: Flags): Source[] {
   if (paths.length === 0)
     throw usage(`missing required argument 'path'; give files, folders or "-" for standard input`);
   const sources = toSources(paths, followLinks);
   if (paths.some(isStandardInput) && isatty(0)) reporter.say('Reading from the terminal; end with Ctrl-D.');
+  for (const pipe of dryRun ? [] : namedPipes(paths))
+    reporter.say(`Reading the pipe ${printable(pipe)} until its writer closes it.`);
   return sources;
 }
 

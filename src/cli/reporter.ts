@@ -1,14 +1,23 @@
 // Turns the events of hsend and hrecv into JSON lines, or into text for people.
 import type { Writable } from 'node:stream';
 import { printable, showName } from '../common/byte-strings.js';
+import { holdBack } from '../common/hold-back.js';
 import type { HsendError } from '../errors.js';
-import type { DoneEvent, ErrorEvent, FileEvent, HsendEvent, LinkEvent, ProgressEvent } from '../events.js';
+import type {
+  DoneEvent,
+  ErrorEvent,
+  FileEvent,
+  HsendEvent,
+  LinkEvent,
+  ProgressEvent,
+  WaitingEvent,
+} from '../events.js';
 import { emptyResult } from '../transfer-stats.js';
+import { Backlog } from './backlog.js';
 import { hasRatio, showCount, showRatio, showSeconds, showSize } from './format.js';
 import { Screen } from './screen.js';
 import type { SharedFlags } from './shared-flags.js';
 
-const MAX_BACKLOG = 1024 * 1024;
 // The time of a smaller transfer is all round trips, unless it is long.
 const MIN_FOR_SPEED = 100_000;
 
@@ -19,6 +28,9 @@ export class Reporter {
   readonly #verb: string;
   /** By peer. */
   readonly #progress = new Map<string | undefined, ProgressEvent>();
+  readonly #backlog = new Backlog([process.stdout, process.stderr]);
+  /** The reasons for waiting that have had a line since the last transfer ended. */
+  readonly #waitsTold = new Set<string>();
   #flags: SharedFlags & { stdout?: boolean; dryRun?: boolean };
 
   constructor(program: string, verb: 'Sent' | 'Received') {
@@ -50,9 +62,13 @@ export class Reporter {
 
   readonly event = (event: HsendEvent): void => {
     const output: Writable = this.#flags.stdout ? process.stderr : process.stdout;
-    // Progress for a reader that has fallen behind would only pile up.
-    const isStale = event.event === 'progress' && output.writableLength > MAX_BACKLOG;
-    if (this.#flags.json && !isStale) output.write(`${printable(JSON.stringify(event))}\n`);
+    const cleared = this.#backlog.cleared;
+    if (cleared) {
+      holdBack(event, cleared);
+      // Progress would be stale by the time it was read, and nothing can hold back the strangers that a listener refuses.
+      if (event.event === 'progress' || (event.event === 'error' && event.peer && this.#backlog.isFlooded)) return;
+    }
+    if (this.#flags.json) output.write(`${printable(JSON.stringify(event))}\n`);
     this.#finished ||= event.event === 'done';
     if (!this.#mayTalk) return;
     switch (event.event) {
@@ -79,6 +95,9 @@ export class Reporter {
       case 'keep':
         this.say(`kept ${listedName(event)}: ${printable(event.message)}`);
         break;
+      case 'waiting':
+        this.#showWait(event);
+        break;
       case 'retry':
         this.say(`${printable(event.message)}; retry ${event.attempt} in ${event.delay} s`);
         break;
@@ -87,14 +106,26 @@ export class Reporter {
         break;
       case 'done':
         this.#progress.delete(event.peer);
+        this.#waitsTold.clear();
         this.screen.clear();
         this.#showResult(event);
     }
   };
 
+  /** A bar would be torn by data or events on the same terminal. */
+  get #mayDraw(): boolean {
+    return !this.#flags.quiet && !((this.#flags.json || this.#flags.stdout) && process.stdout.isTTY);
+  }
+
+  #showWait({ reason, message }: WaitingEvent): void {
+    // While other transfers move, their bar says more.
+    if (this.#progress.size > 1 || (this.#mayDraw && this.screen.status(printable(message)))) return;
+    if (!this.#waitsTold.has(reason)) this.say(printable(message));
+    this.#waitsTold.add(reason);
+  }
+
   #showProgress(): void {
-    // The bar would be torn by data or events on the same terminal.
-    if (this.#flags.quiet || ((this.#flags.json || this.#flags.stdout) && process.stdout.isTTY)) return;
+    if (!this.#mayDraw) return;
     const all = [...this.#progress.values()];
     const sum = (field: (event: ProgressEvent) => number): number =>
       all.reduce((total, event) => total + field(event), 0);
@@ -151,7 +182,8 @@ export class Reporter {
     ];
     const notes = [showSize(bytes), identical && `${identical} already there`, skipped && `${skipped} skipped`];
     const what = `${counts.filter(Boolean).join(', ')} (${notes.filter(Boolean).join(', ')})`;
-    const failures = failed > 0 ? `; ${failed} failed` : ok ? '' : '; not complete';
+    const failures =
+      failed > 0 ? `; ${failed} failed` : ok ? '' : result.confirmed ? '; every file was confirmed' : '; not complete';
     if (this.#flags.dryRun) {
       this.say(`Would offer ${what}${failures}`);
       return;

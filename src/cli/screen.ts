@@ -67,6 +67,7 @@ export class Screen {
   /** Shows `text` in the bar's place until there is progress again. False if this is no terminal. */
   status(text: string): boolean {
     this.#latest = undefined;
+    this.#samples = [];
     if (this.#isTerminal)
       this.#draw(text.length > barWidth() ? `${text.slice(0, Math.max(0, barWidth() - 3))}...` : text);
     return this.#isTerminal;

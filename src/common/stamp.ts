@@ -1,6 +1,9 @@
 // What a file's stat can and cannot say about its content.
-import { type BigIntStats, fstatSync } from 'node:fs';
+import { type BigIntStats, closeSync, fstatSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Path } from './byte-strings.js';
+import { openUnlessLeased } from './open.js';
+import { attempt } from './system.js';
 
 /** What shows whether a path is still the same file with the same content. A `Stats` is one, but far larger. */
 export interface Stamp {
@@ -60,6 +63,20 @@ export function changeBetween(before: Stamp, after: Stamp): Change {
 /** That proves the content unchanged only from the end of `racyFor(before)` on. */
 export function isUnchanged(before: Stamp, after: Stamp): boolean {
   return changeBetween(before, after) === 'none';
+}
+
+/** Whether `named`, just taken from `path`, is of the file that is `open`. */
+export function isSameFile(open: Stamp, named: Stamp, path: Path): boolean {
+  if (isSameInode(open.ino, named.ino)) return true;
+  if (changeBetween(open, named) !== 'touched') return false;
+  // A twin, unless this file system cannot even give one path the same number twice.
+  const fd = attempt(() => openUnlessLeased(path, false));
+  if (fd === undefined) return false;
+  try {
+    return !isSameInode(stampOf(fd).ino, named.ino);
+  } finally {
+    closeSync(fd);
+  }
 }
 
 /**

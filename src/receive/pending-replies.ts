@@ -51,6 +51,12 @@ export class PendingReplies {
     return entry;
   }
 
+  /** The oldest offer whose proof has yet to come. */
+  beingChecked(): Offer | undefined {
+    for (const { step, offer } of this.#entries.values()) if (step?.verdict === 'prove') return offer;
+    return undefined;
+  }
+
   /** Undefined if it is settled: the sender may have spoken before our reply reached it. */
   find(id: number): Entry | undefined {
     if (id >= this.count) throw violation(`offer ${id} was never made`);

@@ -2,7 +2,7 @@
 import { ChunkDecoder } from '../codec/chunks.js';
 import { TimeSlice } from '../common/waiting.js';
 import { type HsendError, toHsendError } from '../errors.js';
-import type { TransferStats } from '../transfer-stats.js';
+import { LOOK_EVERY_MS, type TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '../wire/content.js';
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
@@ -53,12 +53,14 @@ export class TransferReceiver {
   /** The result is the error that ended the transfer early, if one did. */
   async run(): Promise<HsendError | undefined> {
     const channel = this.#channel;
+    const looking = setInterval(() => this.#look(), LOOK_EVERY_MS);
     try {
       for (let frame = await this.#start(); !this.#isEnd(frame); frame = await channel.next()) {
         this.#store.forget();
         await this.#handle(frame);
         this.#replies.flush();
         await channel.drained();
+        await this.#stats.listenerReady(channel.signal);
       }
       await this.#store.seal();
       channel.send(FrameType.DONE, encodeCount(this.#replies.count));
@@ -72,7 +74,14 @@ export class TransferReceiver {
       this.#replies.releaseAll(error);
       await this.#store?.seal();
       return error;
+    } finally {
+      clearInterval(looking);
     }
+  }
+
+  /** Reports on a wait for the sender. */
+  #look(): void {
+    if (this.#channel.reader.waiting) this.#stats.explainWait('sender', () => this.#replies.beingChecked());
   }
 
   /** Opens the store. The result is the first frame for it. */
@@ -214,6 +223,7 @@ export class TransferReceiver {
   async #pause(): Promise<void> {
     this.#replies.flush();
     await this.#channel.drained();
+    await this.#stats.listenerReady(this.#channel.signal);
     await this.#slice.renew();
     this.#channel.signal.throwIfAborted();
     this.#store.forget();

@@ -13,7 +13,7 @@ import {
 } from '../wire/mirror.js';
 import type { Outcome } from '../wire/offers.js';
 import type { Excluder } from './exclude.js';
-import type { SenderSettings } from './send-options.js';
+import { type SenderSettings, toReadRules } from './send-options.js';
 import type { Root } from './sources.js';
 import { type Item, walk } from './walk.js';
 
@@ -104,7 +104,7 @@ export class Mirror {
     const excluded = this.#excluded;
     for (const entry of entries) {
       const inRoot = entry.name.slice(this.#rootOf(entry.name).length + 1);
-      yield* walk([entry], this.#settings.followLinks, excluded && ((rest) => excluded(`${inRoot}/${rest}`)));
+      yield* walk([entry], toReadRules(this.#settings), excluded && ((rest) => excluded(`${inRoot}/${rest}`)));
     }
   }
 

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import type { ReadRules } from '../common/watched-file.js';
 import type { Outcome } from '../wire/offers.js';
 import type { Mirror } from './mirror.js';
 import type { RememberedDigests } from './remembered-digests.js';
@@ -9,17 +10,17 @@ export class OfferQueue {
   readonly mirror: Mirror | undefined;
   readonly #digests: RememberedDigests | undefined;
   readonly #walk: Iterator<Item, void>;
-  readonly #follow: boolean;
+  readonly #rules: ReadRules;
   /** A receiver sets a folder's mode and time when its connection ends, so each connection offers them all. */
   #folders: Item[] = [];
   /** In reverse order. */
   #again: Item[] = [];
 
-  constructor(walk: Iterator<Item, void>, follow: boolean, digests?: RememberedDigests, mirror?: Mirror) {
+  constructor(walk: Iterator<Item, void>, rules: ReadRules, digests?: RememberedDigests, mirror?: Mirror) {
     this.mirror = mirror;
     this.#digests = digests;
     this.#walk = walk;
-    this.#follow = follow;
+    this.#rules = rules;
   }
 
   /** An unsettled stream that has been read from, and so cannot be offered again. */
@@ -29,7 +30,7 @@ export class OfferQueue {
 
   next(): Item | undefined {
     const again = this.#again.pop();
-    const item = again ? refresh(again, this.#follow) : (this.#walk.next().value ?? this.mirror?.nextUnblocked());
+    const item = again ? refresh(again, this.#rules) : (this.#walk.next().value ?? this.mirror?.nextUnblocked());
     if (!item || !this.#digests) return item;
     if (this.#digests.isOwnFile(item)) return this.next();
     this.#digests.recall(item);

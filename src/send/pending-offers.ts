@@ -5,7 +5,7 @@ import type { Digest } from '../common/digest.js';
 import { Condition } from '../common/waiting.js';
 import { violation } from '../wire/fields.js';
 import { MAX_NAME, MAX_PENDING, MAX_PENDING_BYTES, MAX_PROOFS } from '../wire/limits.js';
-import { type Outcome, offerWeight, type Reply } from '../wire/offers.js';
+import { type Offer, type Outcome, offerWeight, type Reply } from '../wire/offers.js';
 import type { Item } from './walk.js';
 
 export interface Entry {
@@ -80,6 +80,12 @@ export class PendingOffers {
 
   isFile(id: number): boolean {
     return this.#entries.get(id)?.item.offer.kind === 'file';
+  }
+
+  /** The oldest offer whose proof the receiver has yet to judge. */
+  beingChecked(): Offer | undefined {
+    for (const { state, proved, item } of this.#entries.values()) if (state === 'waiting' && proved) return item.offer;
+    return undefined;
   }
 
   unsettled(): Item[] {

@@ -9,7 +9,9 @@ import {
   toBytes,
   usage,
 } from '../common/option-checks.js';
+import type { ReadRules } from '../common/watched-file.js';
 import type { Mode } from '../wire/mirror.js';
+import type { Pattern } from './exclude.js';
 import type { Source } from './sources.js';
 
 /** What to send and how, over any kind of connection. */
@@ -20,8 +22,10 @@ export interface SenderOptions {
   /** Default `auto`. */
   codec?: CodecChoice;
   /** gitignore patterns, relative to each folder in `sources`. */
-  exclude?: string | readonly string[];
+  exclude?: Pattern | readonly Pattern[];
   followLinks?: boolean;
+  /** A file that is only appended to while it is read arrives as it was when it was found. */
+  growing?: boolean;
   /** Wire bytes a second. */
   limitRate?: Size;
   /** Both ends trust a remembered digest for a file that the system says has not changed. */
@@ -44,6 +48,7 @@ export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
   codec: true,
   exclude: true,
   followLinks: true,
+  growing: true,
   limitRate: true,
   quick: true,
   mirror: true,
@@ -55,19 +60,27 @@ export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
 export interface SenderSettings extends Mode {
   codec: CodecChoice;
   followLinks: boolean;
+  growing: boolean;
   limitRate: number | undefined;
   cacheDir: string | undefined;
   maxDelete: number | undefined;
 }
 
 export function toSenderSettings(options: Omit<SenderOptions, 'sources'>): SenderSettings {
-  checkTypes(options, { followLinks: 'boolean', quick: 'boolean', mirror: 'boolean', preview: 'boolean' });
+  checkTypes(options, {
+    followLinks: 'boolean',
+    growing: 'boolean',
+    quick: 'boolean',
+    mirror: 'boolean',
+    preview: 'boolean',
+  });
   const { quick = false, mirror = false, preview = false, maxDelete } = options;
   if (maxDelete !== undefined && !mirror)
     throw usage('--max-delete goes with --mirror; without that nothing is deleted');
   return {
     codec: checkChoice('codec', options.codec ?? 'auto', CODEC_CHOICES),
     followLinks: options.followLinks ?? false,
+    growing: options.growing ?? false,
     limitRate: options.limitRate === undefined ? undefined : toBytes('the rate limit', options.limitRate, 1),
     quick,
     mirror,
@@ -75,6 +88,10 @@ export function toSenderSettings(options: Omit<SenderOptions, 'sources'>): Sende
     cacheDir: checkCacheDir(options.cacheDir),
     maxDelete: maxDelete === undefined ? undefined : checkInteger('the limit on deletions', maxDelete, 0, 2 ** 53 - 2),
   };
+}
+
+export function toReadRules({ followLinks, growing }: SenderSettings): ReadRules {
+  return { follow: followLinks, growing };
 }
 
 /** What a sender lists in its greeting. */

@@ -4,14 +4,21 @@ import { showName } from '../common/byte-strings.js';
 import { TimeSlice } from '../common/waiting.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Transfer } from '../wire/connection.js';
+import { type Excluder, toExcluder } from './exclude.js';
 import { Mirror } from './mirror.js';
 import { OfferQueue } from './offer-queue.js';
 import { RememberedDigests } from './remembered-digests.js';
-import { type SenderOptions, type SenderSettings, senderCapabilities, toSenderSettings } from './send-options.js';
+import {
+  type SenderOptions,
+  type SenderSettings,
+  senderCapabilities,
+  toReadRules,
+  toSenderSettings,
+} from './send-options.js';
 import { type Root, toRoots } from './sources.js';
 import { takeStreams } from './stream-source.js';
 import { TransferSender } from './transfer-sender.js';
-import { type Excluder, toExcluder, walk } from './walk.js';
+import { walk } from './walk.js';
 
 export class SenderRole {
   readonly side = 'sender';
@@ -78,6 +85,7 @@ export class SenderRole {
       if (item.error) stats.settled(item, { verdict: 'failed', error: item.error });
       else stats.listed(item);
       if (slice.spent) await slice.renew();
+      await stats.listenerReady(signal);
       signal.throwIfAborted();
     }
   }
@@ -88,7 +96,7 @@ export class SenderRole {
   }
 
   #newQueue(mirror?: Mirror): OfferQueue {
-    const follow = this.#settings.followLinks;
-    return new OfferQueue(walk(this.#roots, follow, this.#excluded), follow, this.#digests, mirror);
+    const rules = toReadRules(this.#settings);
+    return new OfferQueue(walk(this.#roots, rules, this.#excluded), rules, this.#digests, mirror);
   }
 }

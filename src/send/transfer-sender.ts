@@ -4,7 +4,7 @@ import { commonLz } from '../codec/lz.js';
 import { LinkMeter } from '../codec/meter.js';
 import { TimeSlice } from '../common/waiting.js';
 import { HsendError, toHsendError } from '../errors.js';
-import type { TransferStats } from '../transfer-stats.js';
+import { LOOK_EVERY_MS, type TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
 import type { Connection } from '../wire/connection.js';
 import { decodeAck, decodeCount, encodeCount } from '../wire/control.js';
@@ -72,8 +72,14 @@ export class TransferSender {
       this.#serve(this.#offers.toProve, () => this.#content.proveNext()),
       this.#serve(this.#offers.toSend, () => this.#content.sendNext()),
     ];
+    const looking = setInterval(
+      () => this.#stats.explainWait('receiver', () => this.#offers.beingChecked()),
+      LOOK_EVERY_MS,
+    );
     await Promise.all(tasks.map((task) => task.catch((error) => this.#channel.fail(toHsendError(error)))));
+    clearInterval(looking);
     if (this.#done) return;
+    if (this.#ended && this.#offers.pending === 0) this.#stats.allAnswered();
     this.#queue.putBack(this.#offers.unsettled());
     const { failure } = this.#channel;
     // BUSY lets a sender start afresh, which is safe only while nothing has been asked for and no pipe has been read.
@@ -103,6 +109,7 @@ export class TransferSender {
     const slice = new TimeSlice();
     for (let limit = FIRST_BATCH, more = true; more; limit = Math.min(MAX_BATCH, 2 * limit)) {
       await this.#until(() => offers.hasRoom(limit));
+      await this.#stats.listenerReady(this.#channel.signal);
       await this.#writer.room();
       const began = performance.now();
       const batch: Offer[] = [];
@@ -153,6 +160,7 @@ export class TransferSender {
       } else if (type !== FrameType.DONE) {
         await this.#modes.read({ type, payload });
         offers.change.notify();
+        await this.#stats.listenerReady(this.#channel.signal);
       } else if (this.#ended && offers.pending === 0 && decodeCount(payload) === offers.count) {
         this.#done = true;
         this.#writer.finish();

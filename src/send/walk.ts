@@ -15,8 +15,6 @@ import { pathFault } from '../wire/path-rules.js';
 import type { Excluder } from './exclude.js';
 import type { Root } from './sources.js';
 
-export { type Excluder, toExcluder } from './exclude.js';
-
 const BILLION = 1_000_000_000n;
 const DISK_BLOCK = 512;
 // A tiny file may live in its inode, and so have no blocks. Holes in a small one are not worth its place in a pack.
@@ -41,8 +39,7 @@ interface Level {
   names: Listing;
 }
 
-export function* walk(roots: Root[], follow: boolean, excluded: Excluder | undefined): Generator<Item, void> {
-  const rules = { follow, growing: false };
+export function* walk(roots: Root[], rules: ReadRules, excluded: Excluder | undefined): Generator<Item, void> {
   const isExcluded = ({ offer }: Item, from: number): boolean =>
     excluded?.(offer.name.slice(from) + (offer.kind === 'folder' ? '/' : '')) ?? false;
 
@@ -71,10 +68,10 @@ export function* walk(roots: Root[], follow: boolean, excluded: Excluder | undef
 }
 
 /** The item as it is now, for another connection. */
-export function refresh(item: Item, follow: boolean): Item {
+export function refresh(item: Item, rules: ReadRules): Item {
   const { offer, path, data, error } = item;
   if (path === undefined || error || offer.kind !== 'file') return { offer, counted: 0, path, data, error };
-  const now = describe(path, offer.name, { follow, growing: false });
+  const now = describe(path, offer.name, rules);
   if (now.offer.kind !== 'folder') return now;
   return unsendable(path, offer.name, new HsendError('CHANGED', 'it became a folder during the transfer'));
 }

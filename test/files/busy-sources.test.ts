@@ -1,6 +1,16 @@
 // Sources that other programs touch, append to, delete or hold while they are sent.
 import { spawnSync } from 'node:child_process';
-import { appendFileSync, chmodSync, linkSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  linkSync,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Running, run } from '../support/commands.js';
 import { noise, put, scratch, sha256 } from '../support/files.js';
@@ -32,11 +42,34 @@ describe.each(MOMENTS)('%s, a source', (_, content, after) => {
     expect([sent.code, sent.message, contents(sent.dir)]).toEqual([6, expect.stringMatching(/deleted or moved/), {}]);
   });
 
+  it('that grows arrives as it was, with growing', async () => {
+    const path = put(scratch(), 'a', content);
+    const sent = await sendMidway(path, () => appendFileSync(path, 'more'), { growing: true }, after);
+    expect([sent.code, contents(sent.dir)]).toEqual([0, { victim: sha256(content) }]);
+  });
+
+  it('that shrinks fails even with growing', async () => {
+    const path = put(scratch(), 'a', content);
+    const sent = await sendMidway(path, () => truncateSync(path, content.length - 1), { growing: true }, after);
+    expect([sent.outcomes, contents(sent.dir)]).toEqual([{ victim: 'CHANGED' }, {}]);
+  });
+
   it('that grows fails, and the message names --growing', async () => {
     const path = put(scratch(), 'a', content);
     const sent = await sendMidway(path, () => appendFileSync(path, 'more'), {}, after);
     expect([sent.outcomes.victim, sent.message]).toEqual(['CHANGED', expect.stringContaining('--growing')]);
   });
+});
+
+it('growing does not hide a rewrite that makes a file longer', async () => {
+  const path = put(scratch(), 'a', HUGE);
+  const sent = await sendMidway(path, () => writeFileSync(path, noise(HUGE.length + 1, 1)), { growing: true });
+  expect([sent.outcomes, contents(sent.dir)]).toEqual([{ victim: 'CHANGED' }, {}]);
+});
+
+it.runIf(process.platform === 'linux')('growing does not pass a file of /proc as empty', async () => {
+  const { take } = await destination();
+  expect((await take('/proc/version', { growing: true })).outcomes).toEqual({ version: 'CHANGED' });
 });
 
 it('a chmod does not hide a rewrite that keeps the time', async () => {

@@ -65,7 +65,7 @@ describe('with -L', () => {
   it('a loop is seen though its folder changes during the walk', () => {
     const { top } = linkedTree({ here: '.' });
     const kinds = [];
-    for (const { offer } of walk([{ name: 'top', path: top }], true, undefined)) {
+    for (const { offer } of walk([{ name: 'top', path: top }], { follow: true, growing: false }, undefined)) {
       utimesSync(top, 0, kinds.push(offer.kind));
     }
     expect(kinds).toEqual(['folder', 'other', 'folder', 'file']);

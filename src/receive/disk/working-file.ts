@@ -13,6 +13,7 @@ import {
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/byte-strings.js';
+import { isSameFile, stampOf, toStamp } from '../../common/stamp.js';
 import { attempt, syncData } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
@@ -80,9 +81,9 @@ export class WorkingFile {
 
   /** Guards against anything else on this machine having cut, extended or replaced the file. */
   checkIntact(): 'named' | 'nameless' {
-    const { size, ino } = fstatSync(this.#fd as number, { bigint: true });
-    const named = attempt(() => lstatSync(this.#path, { bigint: true }));
-    if (Number(size) !== this.#length || (named && named.ino !== ino)) throw disturbed();
+    const open = stampOf(this.#fd as number);
+    const named = attempt(() => toStamp(lstatSync(this.#path, { bigint: true })));
+    if (open.size !== this.#length || (named && !isSameFile(open, named, this.#path))) throw disturbed();
     return named ? 'named' : 'nameless';
   }
 

@@ -1,0 +1,99 @@
+// What people and scripts are told while little moves, and when they do not listen.
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it } from 'vitest';
+import { encodeCount } from '../../src/wire/control.js';
+import { encodeFrame, FrameType } from '../../src/wire/frames.js';
+import { cutting } from '../files/cuts.js';
+import { when } from '../files/midway.js';
+import { destination, fileEvents, LARGE } from '../files/support.js';
+import { run, start, startReceiver } from '../support/commands.js';
+import { noise, put, scratch, sha256 } from '../support/files.js';
+import { proxy, type Tamper } from '../support/network.js';
+
+describe('the closing line', () => {
+  async function closingLine(content: Buffer) {
+    const { host } = await destination();
+    return (await run('hsend', [host, put(scratch(), 'a', content)])).stderr;
+  }
+
+  it('has no speed and no ratio for a tiny file', async () => {
+    expect(await closingLine(noise(2))).toMatch(/^Sent 1 file \(2 B\) in [\d.]+ s; \d+ B on the wire\n$/);
+  });
+
+  it('calls what no codec could shrink uncompressed', async () => {
+    expect(await closingLine(noise(200_000))).toMatch(/B\/s; .* ratio 1\.00x \(uncompressed 200 kB\)\n$/);
+  });
+
+  it('says that every file was confirmed if only the closing word is lost', async () => {
+    const hrecv = await startReceiver(['--once', '-d', scratch()]);
+    const done = Buffer.concat(encodeFrame(FrameType.DONE, encodeCount(1)));
+    const down: Tamper = (piece, passage) =>
+      piece.includes(done) ? cutting(passage.offset + piece.indexOf(done))(piece, passage) : piece;
+    const { host } = await proxy(hrecv.port, { down });
+    const { code, stderr } = await run('hsend', [host, put(scratch(), 'a', 'text'), '--retries', 0]);
+    expect([code, stderr]).toEqual([
+      3,
+      expect.stringMatching(/^hsend: every file was confirmed.*\nSent.*confirmed\n$/),
+    ]);
+  });
+});
+
+it('each end says whom it waits for while a proof is outstanding', async () => {
+  const dir = scratch();
+  const [path] = [scratch(), dir].map((folder) => put(folder, 'big', noise(LARGE)));
+  const hrecv = await startReceiver(['--once', '--json', '-d', dir]);
+  const proof = Buffer.from(sha256(noise(LARGE)), 'hex');
+  const bothHaveSaid = () =>
+    Promise.all([hsend, hrecv].map((end) => end.until(({ stderr }) => /waiting/.test(stderr))));
+  const { host } = await proxy(hrecv.port, { up: when((piece) => piece.includes(proof), bothHaveSaid) });
+  const hsend = start('hsend', [host, path]);
+  expect(await hsend.exited).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^waiting for the receiver .* big\n/),
+  });
+  expect(hrecv.events.filter(({ event }) => event === 'waiting')).toMatchObject([
+    { reason: 'check', message: 'waiting for the sender to check its copy of big' },
+  ]);
+});
+
+describe('a reader of --json that stops reading holds the transfer back, and then gets every event', () => {
+  const FILES = 14_000;
+
+  /** Long names make long events. */
+  function manyFiles() {
+    const top = join(scratch(), 'n'.repeat(200));
+    mkdirSync(top);
+    for (let index = 0; index < FILES; index++) writeFileSync(`${top}/${index}`, '');
+    return top;
+  }
+
+  /** Nothing announces that a transfer has stopped, so this waits until `count` stands still. */
+  async function standstill(count: () => number) {
+    for (let before = 0; ; await sleep(500)) {
+      if (before > 0 && before === count()) return before;
+      before = count();
+    }
+  }
+
+  it('on the sender', async () => {
+    const { host, events } = await destination();
+    const hsend = start('hsend', [host, manyFiles(), '--json']);
+    hsend.child.stdout.pause();
+    expect(await standstill(() => fileEvents(events).length)).toBeLessThan(FILES);
+    hsend.child.stdout.resume();
+    expect([(await hsend.exited).code, fileEvents(hsend.events).length]).toEqual([0, FILES]);
+  });
+
+  it('on the receiver', async () => {
+    const dir = join(scratch(), 'n'.repeat(200));
+    mkdirSync(dir);
+    const hrecv = await startReceiver(['--once', '--json', '-d', join(dir, '..')]);
+    hrecv.child.stdout.pause();
+    const sent = run('hsend', [hrecv.host, manyFiles()]);
+    expect(await standstill(() => readdirSync(dir).length)).toBeLessThan(FILES);
+    hrecv.child.stdout.resume();
+    expect([(await sent).code, (await hrecv.exited).code, fileEvents(hrecv.events).length]).toEqual([0, 0, FILES]);
+  });
+});
