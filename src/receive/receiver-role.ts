@@ -1,4 +1,5 @@
 // The end that stores the files: where they go, and a transfer for each connection that it is given.
+import { DigestCache } from '../cache/digest-cache.js';
 import { HsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Connection, Transfer } from '../wire/connection.js';
@@ -7,6 +8,7 @@ import type { Mode } from '../wire/mirror.js';
 import type { AskedFor } from './asked-for.js';
 import { Destination } from './disk/destination.js';
 import { DiskStore } from './disk/disk-store.js';
+import { PreviewStore } from './disk/preview-store.js';
 import { MirrorStore } from './mirror/mirror-store.js';
 import type { OfferedNames } from './mirror/offered-names.js';
 import {
@@ -93,7 +95,7 @@ export class ReceiverRole {
   }
 
   #openStore(context: TransferContext, mode: Mode): Store {
-    const { toFolder, allowDelete, preview } = this.#settings;
+    const { toFolder, allowDelete, preview, cacheDir } = this.#settings;
     if (mode.mirror && !allowDelete) throw new HsendError('DELETE_REFUSED', 'it was started without --allow-delete');
     if (preview && !mode.preview) throw new HsendError('REFUSED', 'the receiver takes only a preview');
     if (mode.preview && !toFolder) throw violation('the sender asks for a preview, which only a folder can give');
@@ -101,8 +103,8 @@ export class ReceiverRole {
     if (onFile) return handlerStore(onFile, context);
     if (stdout) return outputStore(stdout, this.#settings.fsync, context);
     const destination = this.#destination as Destination;
-    if (mode.preview) throw new HsendError('REFUSED', 'no preview');
-    const store = new DiskStore(destination, context);
+    const cache = mode.quick && cacheDir ? new DigestCache(cacheDir, 'received', mode.preview) : undefined;
+    const store = new (mode.preview ? PreviewStore : DiskStore)(destination, context, cache);
     return allowDelete ? new MirrorStore(store, destination, mode, this.#running) : store;
   }
 }

@@ -1,6 +1,7 @@
 // Hashes what is already in the destination, to compare it with what a sender has. No digest goes back to the sender.
 import type { Hash } from 'node:crypto';
 import { type BigIntStats, closeSync, fstatSync, lstatSync, readFileSync } from 'node:fs';
+import type { DigestCache } from '../../cache/digest-cache.js';
 import type { Path } from '../../common/byte-strings.js';
 import { type Digest, digestOf, hashPrefix } from '../../common/digest.js';
 import { openToRead, openUnlessLeased } from '../../common/open.js';
@@ -21,10 +22,21 @@ export interface Reading {
 
 export class Comparer {
   readonly #context: TransferContext;
+  readonly #cache: DigestCache | undefined;
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(context: TransferContext) {
+  /** It takes over `cache`, which there is only under `quick`. */
+  constructor(context: TransferContext, cache?: DigestCache) {
     this.#context = context;
+    this.#cache = cache;
+  }
+
+  recall(stat: BigIntStats): Digest | undefined {
+    return this.#cache?.recall(toStamp(stat));
+  }
+
+  close(): void {
+    this.#cache?.close();
   }
 
   /** Starts on a large file while the sender hashes its own, so that the two take the time of one. */
@@ -50,6 +62,9 @@ export class Comparer {
     digest: Digest,
     ahead?: Promise<Reading | undefined>,
   ): Promise<BigIntStats | undefined> {
+    const stat = this.#cache && attempt(() => lstatSync(path, { bigint: true }));
+    const remembered = stat && this.recall(stat);
+    if (remembered) return remembered === digest && Number(stat.size) === size ? stat : undefined;
     let earlier: Digest | undefined;
     for (let tries = 0; tries < TRIES; tries++) {
       const reading = await ((tries === 0 && ahead) || this.#read(path, size));
@@ -74,10 +89,15 @@ export class Comparer {
       const stat = stampOf(fd);
       if (stat.size !== size || !fstatSync(fd).isFile()) return undefined;
       // A small file is read at the moment of asking, so its reading has no time to go stale.
-      if (size <= SMALL_FILE) return { stat, digest: digestOf(readFileSync(fd)), racy: false };
-      const racy = await waitOutRace(racyFor(stat), size);
-      const hash = await hashPrefix(fd, size, (count) => this.#context.checked(count));
-      return { stat, digest: hash.digest('hex'), racy };
+      const isSmall = size <= SMALL_FILE;
+      const racy = !isSmall && (await waitOutRace(racyFor(stat), size));
+      // If it changes while it is read, it never has this stamp again.
+      const isWatched = this.#cache?.canWatch(path, stat);
+      const checked = (count: number): void => this.#context.checked(count);
+      const digest = isSmall ? digestOf(readFileSync(fd)) : (await hashPrefix(fd, size, checked)).digest('hex');
+      if (isSmall) checked(size);
+      if (isWatched) this.#cache?.remember(stat, digest);
+      return { stat, digest, racy };
     });
   }
 

@@ -27,13 +27,18 @@ export class Destination {
   /** The home folders, if parts of them are closed to senders. */
   readonly #homes: ByteString[] | undefined;
 
-  constructor(dir: string | Uint8Array, { onConflict, fsync, trusted }: ReceiverSettings) {
+  constructor(dir: string | Uint8Array, { onConflict, fsync, trusted, preview }: ReceiverSettings) {
     const path = toPath(toByteString(dir));
     try {
       // On Windows, making the top of a drive fails even though it is there.
-      if (!attempt(() => statSync(path).isDirectory())) mkdirSync(path, { recursive: true });
-      accessSync(path, constants.W_OK | constants.X_OK);
-      this.root = new Root(realPath(path));
+      const stat = attempt(() => statSync(path));
+      if (preview && !stat) {
+        this.root = new Root(toByteString(dir));
+      } else {
+        if (!stat?.isDirectory()) mkdirSync(path, { recursive: true });
+        accessSync(path, constants.W_OK | constants.X_OK);
+        this.root = new Root(realPath(path));
+      }
     } catch (error) {
       const reason = systemCode(error) === 'EEXIST' ? 'it is not a folder' : systemReason(error);
       throw usage(`cannot store files in ${showName(toByteString(dir))}: ${reason}`);

@@ -1,36 +1,50 @@
 // Decides, for each offer of one transfer, what the destination folder needs from the sender.
 import type { BigIntStats } from 'node:fs';
+import type { DigestCache } from '../../cache/digest-cache.js';
 import type { ByteString } from '../../common/byte-strings.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
-import { numberedName } from '../name-rules.js';
 import { SKIPPED, type Step, type Store, type TransferContext } from '../store.js';
 import { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
+import { FreshDigests } from './fresh-digests.js';
 import { MetadataSetter } from './metadata.js';
-import { Placer } from './place.js';
+import { Placer, refusal } from './place.js';
+import { Recogniser } from './recogniser.js';
 import { Room } from './room.js';
 import { DiskUpload, isResumable, type Tools } from './upload.js';
-
-/** Under `rename`, how many numbered names are looked at for a copy that is already here. */
-const MAX_SIBLINGS = 1000;
 
 export class DiskStore implements Store {
   readonly #destination: Destination;
   readonly #folders: Folders;
   readonly #comparer: Comparer;
   readonly #placer: Placer;
+  readonly #recogniser: Recogniser;
   readonly #tools: Tools;
 
-  constructor(destination: Destination, context: TransferContext) {
+  constructor(destination: Destination, context: TransferContext, cache?: DigestCache) {
     this.#destination = destination;
     const setter = new MetadataSetter();
     this.#folders = new Folders(destination, setter);
-    this.#comparer = new Comparer(context);
+    this.#comparer = new Comparer(context, cache);
     this.#placer = new Placer(destination, this.#folders, this.#comparer, setter);
     const room = new Room(destination.root);
-    this.#tools = { destination, comparer: this.#comparer, placer: this.#placer, folders: this.#folders, setter, room };
+    const fresh = cache && new FreshDigests(cache, destination, setter);
+    this.#tools = {
+      destination,
+      comparer: this.#comparer,
+      placer: this.#placer,
+      folders: this.#folders,
+      setter,
+      room,
+      fresh,
+    };
+    this.#recogniser = new Recogniser(destination, this.#folders, this.#comparer, {
+      checkParents: (name) => this.#folders.prepareParents(name),
+      same: (offer, name, stat) => this.#same(offer, name, stat),
+      differs: (offer, existing) => this.#differs(offer, existing),
+    });
   }
 
   get warning(): string | undefined {
@@ -57,9 +71,9 @@ export class DiskStore implements Store {
     // Only its end will show whether a pipe brings the same bytes.
     if (size === undefined) {
       const mayBeSame = existing.isFile() && this.#destination.onConflict !== 'skip';
-      return (mayBeSame ? undefined : this.#placer.refusal(existing)) ?? this.#upload(offer);
+      return (mayBeSame ? undefined : refusal(this.#destination.onConflict, existing)) ?? this.#upload(offer);
     }
-    return this.#compare(offer, size, existing);
+    return this.#recogniser.recognise(offer, size, existing);
   }
 
   forget(): void {
@@ -68,6 +82,7 @@ export class DiskStore implements Store {
   }
 
   seal(): Promise<void> {
+    this.#comparer.close();
     this.#placer.retypeLinks();
     this.#destination.working.tidy();
     return this.#folders.seal();
@@ -77,51 +92,15 @@ export class DiskStore implements Store {
     return this.#comparer.idle();
   }
 
-  #compare(offer: Offer, size: number, existing: BigIntStats): Step {
-    const destination = this.#destination;
-    const differs = (): Step => {
-      const refusal = this.#placer.refusal(existing);
-      if (refusal) destination.working.abandon(offer.name);
-      return refusal ?? this.#upload(offer);
-    };
-    const names = this.#namesOfSize(offer.name, size, existing);
-    if (names.length === 0) return differs();
-    const ahead = this.#comparer.readAhead(destination.path(names[0]), size);
-    return {
-      verdict: 'prove',
-      length: size,
-      judge: async (digest) => {
-        this.#folders.prepareParents(offer.name);
-        for (const name of names) {
-          const stat = await this.#comparer.holds(
-            destination.path(name),
-            size,
-            digest,
-            name === names[0] ? ahead : undefined,
-          );
-          if (!stat) continue;
-          if (isResumable(offer)) destination.working.completed(offer.name);
-          return this.#placer.identical(offer, name, stat);
-        }
-        return differs();
-      },
-      release: () => undefined,
-    };
+  #same(offer: Offer, name: ByteString, stat: BigIntStats): Step | Promise<Step> {
+    if (isResumable(offer)) this.#destination.working.completed(offer.name);
+    return this.#placer.identical(offer, name, stat);
   }
 
-  /** The files that could be this one, newest name first. */
-  #namesOfSize(name: ByteString, size: number, existing: BigIntStats): ByteString[] {
-    const names: ByteString[] = [];
-    const last = this.#destination.onConflict === 'rename' ? MAX_SIBLINGS : 0;
-    let stat: BigIntStats | undefined = existing;
-    for (
-      let number = 0;
-      stat;
-      stat = number < last ? this.#folders.lookNumbered(numberedName(name, ++number)) : undefined
-    ) {
-      if (stat.isFile() && stat.size === BigInt(size)) names.unshift(numberedName(name, number));
-    }
-    return names;
+  #differs(offer: Offer, existing: BigIntStats): Step {
+    const outcome = refusal(this.#destination.onConflict, existing);
+    if (outcome) this.#destination.working.abandon(offer.name);
+    return outcome ?? this.#upload(offer);
   }
 
   #upload(offer: Offer): Step {

@@ -6,6 +6,7 @@ import { TimeSlice } from '../../common/waiting.js';
 import { HsendError } from '../../errors.js';
 import type { Metadata, Offer, Outcome } from '../../wire/offers.js';
 import { splitName } from '../name-rules.js';
+import type { ConflictPolicy } from '../receive-options.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Destination } from './destination.js';
 import { allowedMode, GivenModes, type MetadataSetter, metadataOf, OWNER_ALL } from './metadata.js';
@@ -36,10 +37,11 @@ export class Folders {
   #weight = 0;
   #sealedEarly = false;
 
-  constructor(destination: Destination, setter: MetadataSetter) {
+  /** With `readOnly`, `look` writes nothing, not even to learn how the file system treats names. */
+  constructor(destination: Destination, setter: MetadataSetter, readOnly: boolean = false) {
     this.#destination = destination;
     this.#setter = setter;
-    this.#spellings = new Spellings(destination);
+    this.#spellings = new Spellings(destination, readOnly);
   }
 
   forget(): void {
@@ -72,9 +74,7 @@ export class Folders {
     if (parent === '' || this.#checked.has(parent)) return;
     this.prepareParents(parent);
     const stat = this.look(parent) ?? this.#make(parent, 0o777);
-    if (stat?.isSymbolicLink())
-      throw new HsendError('FORBIDDEN', `${showName(parent)} is a link, and nothing is written through one`);
-    if (stat && !stat.isDirectory()) throw new HsendError('CONFLICT', `${showName(parent)} is not a folder`);
+    if (stat) checkIsFolder(parent, stat);
     if (stat && this.#sealedEarly && !this.#unsealed.has(parent)) this.#open(parent, metadataOf(stat), stat);
     this.#check(parent);
   }
@@ -103,8 +103,7 @@ export class Folders {
     const firstMode = metadata ? metadata.mode | OWNER_ALL : 0o777;
     let existing = this.#make(name, firstMode);
     if (existing && !existing.isDirectory()) {
-      if (onConflict === 'skip') return SKIPPED;
-      if (onConflict !== 'overwrite') throw new HsendError('CONFLICT', 'something that is not a folder has that name');
+      if (keepsItsPlace(onConflict)) return SKIPPED;
       unlinkSync(this.#destination.path(name));
       existing = this.#make(name, firstMode);
       if (existing) throw new HsendError('CONFLICT', 'another transfer took that name first');
@@ -190,6 +189,19 @@ export class Folders {
     if (destination.fsync) syncFolder(destination.path(splitName(name)[0]));
     return undefined;
   }
+}
+
+/** `stat` is that of a name that has been offered something inside it. */
+export function checkIsFolder(name: ByteString, stat: BigIntStats): void {
+  if (stat.isSymbolicLink())
+    throw new HsendError('FORBIDDEN', `${showName(name)} is a link, and nothing is written through one`);
+  if (!stat.isDirectory()) throw new HsendError('CONFLICT', `${showName(name)} is not a folder`);
+}
+
+/** Whether a file or a link stays where a folder is offered. It throws if the policy has no answer. */
+export function keepsItsPlace(onConflict: ConflictPolicy): boolean {
+  if (onConflict === 'skip' || onConflict === 'overwrite') return onConflict === 'skip';
+  throw new HsendError('CONFLICT', 'something that is not a folder has that name');
 }
 
 function innerFirst(names: ByteString[]): ByteString[] {

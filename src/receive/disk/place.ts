@@ -7,6 +7,7 @@ import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import { numberedName, splitName } from '../name-rules.js';
+import type { ConflictPolicy } from '../receive-options.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
@@ -86,25 +87,12 @@ export class Placer {
     }
   }
 
-  /** The outcome if a different entry has the name, or undefined if the policy lets the new one go on. */
-  refusal(existing: BigIntStats): Outcome | undefined {
-    const { onConflict } = this.#destination;
-    if (onConflict === 'skip') return SKIPPED;
-    if (onConflict === 'rename') return undefined;
-    if (existing.isDirectory()) throw new HsendError('CONFLICT', 'a folder has that name');
-    if (onConflict === 'overwrite') return undefined;
-    throw new HsendError(
-      'CONFLICT',
-      'a different file has that name; use --name, or hrecv --on-conflict overwrite, rename or skip',
-    );
-  }
-
   /** `name` is the offer's, or a numbered form of it, and has been seen to hold the right content. */
-  async identical(offer: Offer, name: ByteString, stat: BigIntStats): Promise<Outcome> {
+  identical(offer: Offer, name: ByteString, stat: BigIntStats): Outcome | Promise<Outcome> {
     const { fsync, mayWidenModes } = this.#destination;
     const path = this.#destination.path(name);
     this.#setter.update(path, stat, offer.metadata, mayWidenModes);
-    if (stat.isFile() && fsync) await syncFile(path, true);
+    if (fsync && stat.isFile()) return syncFile(path, true).then(() => this.#settled('identical', offer, name));
     return this.#settled('identical', offer, name);
   }
 
@@ -120,8 +108,8 @@ export class Placer {
       }
       const same = await maker.matches(name, existing);
       if (same) return this.identical(offer, name, same);
-      const refusal = this.refusal(existing);
-      if (refusal) return refusal;
+      const refused = refusal(this.#destination.onConflict, existing);
+      if (refused) return refused;
       if (this.#destination.onConflict === 'overwrite') {
         await maker.replace(name);
         return this.#settled('stored', offer, name);
@@ -184,4 +172,16 @@ export class Placer {
     if (this.#destination.fsync) syncFolder(this.#destination.path(splitName(name)[0]));
     return { verdict, storedAs: name === offer.name ? '' : splitName(name)[1] };
   }
+}
+
+/** The outcome if a different entry has the name, or undefined if the policy lets the new one go on. */
+export function refusal(onConflict: ConflictPolicy, existing: BigIntStats): Outcome | undefined {
+  if (onConflict === 'skip') return SKIPPED;
+  if (onConflict === 'rename') return undefined;
+  if (existing.isDirectory()) throw new HsendError('CONFLICT', 'a folder has that name');
+  if (onConflict === 'overwrite') return undefined;
+  throw new HsendError(
+    'CONFLICT',
+    'a different file has that name; use --name, or hrecv --on-conflict overwrite, rename or skip',
+  );
 }

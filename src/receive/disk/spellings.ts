@@ -21,13 +21,15 @@ interface Listing {
 
 export class Spellings {
   readonly #destination: Destination;
+  readonly #readOnly: boolean;
   /** Of the folder that was last needed, and those above it. */
   readonly #listings = new Map<ByteString, Listing>();
   /** The forms in which this transfer has used each name, by its composed form. Older ones are in the second. */
   #offered = [new Map<ByteString, ByteString[]>(), new Map<ByteString, ByteString[]>()];
   #weight = 0;
 
-  constructor(destination: Destination) {
+  constructor(destination: Destination, readOnly: boolean) {
+    this.#readOnly = readOnly;
     this.#destination = destination;
   }
 
@@ -72,7 +74,7 @@ export class Spellings {
     const listed = listing.names.get(composed(last)) ?? [];
     if (listed.includes(last) && rivals.every((rival) => listed.includes(rival))) return true;
     if (listed.length === 0) return false;
-    listing.normalizes ??= this.#normalizes(parent);
+    listing.normalizes ??= this.#readOnly || this.#normalizes(parent);
     // Where the listing cannot show which form made the entry, it may be the other one's.
     return listing.normalizes ? rivals.length === 0 : listed.includes(last);
   }

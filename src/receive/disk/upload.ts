@@ -12,6 +12,7 @@ import type { Comparer } from './compare.js';
 import { cloneStart, copyOpen, copyStart } from './copy.js';
 import type { Destination } from './destination.js';
 import type { Folders } from './folders.js';
+import type { FreshDigests } from './fresh-digests.js';
 import type { MetadataSetter } from './metadata.js';
 import type { Placer } from './place.js';
 import type { Room } from './room.js';
@@ -29,6 +30,7 @@ export interface Tools {
   folders: Folders;
   setter: MetadataSetter;
   room: Room;
+  fresh: FreshDigests | undefined;
 }
 
 export function isResumable({ size }: Offer): boolean {
@@ -122,9 +124,12 @@ export class DiskUpload implements Upload {
     if (destination.fsync || this.#resting) return this.finish(bytes.length, digest);
     output.stamp(setter);
     output.close();
+    const remember = this.#tools.fresh?.watch(this.#offer, this.#path, digest);
     const outcome = placer.ifFree(this.#offer, this.#path);
-    if (outcome) this.#working.moved(this.#file);
-    return outcome ?? this.#place(bytes.length, digest);
+    if (!outcome) return this.#place(bytes.length, digest);
+    this.#working.moved(this.#file);
+    remember?.(outcome);
+    return outcome;
   }
 
   async finish(size: number, digest: Digest): Promise<Outcome> {
@@ -195,7 +200,9 @@ export class DiskUpload implements Upload {
 
   async #place(size: number, digest: Digest): Promise<Outcome> {
     try {
+      const remember = this.#tools.fresh?.watch(this.#offer, this.#path, digest);
       const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest);
+      remember?.(outcome);
       if (this.#resting || outcome.verdict !== 'stored') this.#working.remove(this.#file);
       else this.#working.moved(this.#file);
       if (this.#resting) this.#working.completed(this.#offer.name, versionOf(this.#offer), this.#copied);

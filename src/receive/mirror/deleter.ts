@@ -4,14 +4,12 @@ import type { ByteString, Path } from '../../common/byte-strings.js';
 import { attempt, isSystemError, systemCode, systemReason } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import { nameKey, type Stray } from '../../wire/mirror.js';
+import { OWNER_ALL } from '../disk/metadata.js';
 import { syncFolder } from '../disk/sync.js';
 import { splitName } from '../name-rules.js';
-import { isRealFolder, MAY_BE_MISSING } from './boundaries.js';
 import type { Doomed } from './doomed.js';
 import type { Mirror } from './prune.js';
 import { IS_BUSY, kindOf } from './stray-finder.js';
-
-const OWNER_ALL = 0o700;
 
 export class Deleter {
   readonly #mirror: Mirror;
@@ -49,10 +47,10 @@ export class Deleter {
   #delete(stray: Stray, folder: ByteString): void {
     const { destination, names, exchange } = this.#mirror;
     const { kind, name } = stray;
-    if (folder !== this.#checked && !isRealFolder(destination, folder)) return;
+    if (folder !== this.#checked && !destination.root.isRealFolder(folder)) return;
     this.#checked = folder;
     const path = destination.path(name);
-    const stat = lstatSync(path, MAY_BE_MISSING);
+    const stat = lstatSync(path, { throwIfNoEntry: false });
     if (!stat) return;
     const isWritten = kind !== 'folder' && names.isRecent(stat) && !this.#unlinked.has(stat.ino);
     if (kindOf(stat) !== kind || isWritten || names.isUsedByOthers(nameKey(name))) {

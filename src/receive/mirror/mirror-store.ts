@@ -11,7 +11,6 @@ import { pathFault } from '../../wire/path-rules.js';
 import type { Destination } from '../disk/destination.js';
 import { foldName, splitName } from '../name-rules.js';
 import type { Step, Store } from '../store.js';
-import { isRealFolder, MAY_BE_MISSING } from './boundaries.js';
 import { IN_USE, Mark } from './name-marks.js';
 import { OfferedNames } from './offered-names.js';
 import { prune } from './prune.js';
@@ -101,7 +100,7 @@ export class MirrorStore implements Store {
     // Null where that is not known.
     const existing = isInside ? this.#look(name) : null;
     const isObstacle = !!existing && existing.isDirectory() !== (kind === 'folder') && !(names.marks.get(key) & IN_USE);
-    if (isBehindObstacle || (isObstacle && isRealFolder(this.#destination, parent))) {
+    if (isBehindObstacle || (isObstacle && this.#destination.root.isRealFolder(parent))) {
       names.marks.add(key, Mark.BLOCKED);
       return this.#blocked(isObstacle);
     }
@@ -117,7 +116,7 @@ export class MirrorStore implements Store {
   }
 
   #look(name: ByteString): { isDirectory(): boolean } | undefined {
-    return attempt(() => lstatSync(this.#destination.path(name), MAY_BE_MISSING));
+    return attempt(() => lstatSync(this.#destination.path(name), { throwIfNoEntry: false }));
   }
 
   #blocked(isObstacle: boolean): Outcome {
@@ -159,7 +158,7 @@ export class MirrorStore implements Store {
   /** The name that `name` reaches, unless a transfer has been offered that too. */
   #oldSpelling(name: ByteString): ByteString | undefined {
     const [folder, last] = splitName(name);
-    if (!isRealFolder(this.#destination, folder)) return undefined;
+    if (!this.#destination.root.isRealFolder(folder)) return undefined;
     if (this.#spellings?.folder !== folder) {
       const listing = readdirSync(this.#destination.path(folder), 'latin1');
       this.#spellings = { folder, byFold: new Map(listing.map((each) => [foldName(each), each])) };

@@ -7,8 +7,8 @@ import { HsendError } from '../../errors.js';
 import { MAX_STRAYS, nameKey, type Stray } from '../../wire/mirror.js';
 import type { EntryKind } from '../../wire/offers.js';
 import { splitName } from '../name-rules.js';
-import { isRealFolder, MAY_BE_MISSING, Mounts } from './boundaries.js';
 import { Doomed } from './doomed.js';
+import { Mounts } from './mounts.js';
 import { IN_USE, Mark } from './name-marks.js';
 import type { Mirror } from './prune.js';
 
@@ -62,7 +62,7 @@ export class StrayFinder {
   /** A level at a time, so that a tree costs as many round trips as it is deep. */
   async find(): Promise<Findings> {
     const { destination, roots, exchange } = this.#mirror;
-    const real = [...roots].filter((root) => isRealFolder(destination, root));
+    const real = [...roots].filter((root) => destination.root.isRealFolder(root));
     this.#deeper = real.map((name) => ({ name, root: name, device: undefined }));
     while (this.#deeper.length > 0 && this.#findings.emptyRoot === undefined) {
       for (const folder of this.#deeper.splice(0)) {
@@ -81,7 +81,7 @@ export class StrayFinder {
     if (outer !== undefined && this.#mounts.has(folder, stat, outer)) return this.#keep('folder', folder, IS_MOUNT);
     const place = { root, device: stat.dev };
     const unknown: ByteString[] = [];
-    const listing = new Listing(destination.path(folder).toString('latin1'), stat.size);
+    const listing = new Listing(`${destination.root.name}/${folder}`, stat.size);
     for (let last = listing.next(); last !== undefined; last = listing.next()) {
       if (!this.#pass(`${folder}/${last}`, place)) unknown.push(last);
       if (exchange.slice.spent) await exchange.pause();
@@ -119,7 +119,7 @@ export class StrayFinder {
       .find(
         (name) =>
           (names.get(name) & (Mark.OFFERED | Mark.SEEN)) === Mark.OFFERED &&
-          attempt(() => lstatSync(destination.path(name), MAY_BE_MISSING)),
+          attempt(() => lstatSync(destination.path(name), { throwIfNoEntry: false })),
       );
   }
 

@@ -1,19 +1,8 @@
-// Links and mounts, which a mirror never passes.
-import { lstatSync, readFileSync, type Stats } from 'node:fs';
+// Mounts below the receiver's folder, which a mirror never enters.
+import { readFileSync, type Stats } from 'node:fs';
 import type { ByteString } from '../../common/byte-strings.js';
 import { attempt } from '../../common/system.js';
 import type { Destination } from '../disk/destination.js';
-import { splitName } from '../name-rules.js';
-
-export const MAY_BE_MISSING = { throwIfNoEntry: false } as const;
-
-/** Whether `name` and every name above it is a folder, and so no link. */
-export function isRealFolder(destination: Destination, name: ByteString): boolean {
-  for (let above = name; above !== ''; [above] = splitName(above)) {
-    if (!attempt(() => lstatSync(destination.path(above), MAY_BE_MISSING))?.isDirectory()) return false;
-  }
-  return true;
-}
 
 export class Mounts {
   readonly #destination: Destination;
@@ -31,8 +20,6 @@ export class Mounts {
 
   /** `device` is that of the folder that holds `name`. On an overlay, only folders have the mount's device. */
   has(name: ByteString, stat: Stats, device: number): boolean {
-    return (
-      (stat.isDirectory() && stat.dev !== device) || this.#paths.has(this.#destination.path(name).toString('latin1'))
-    );
+    return (stat.isDirectory() && stat.dev !== device) || this.#paths.has(`${this.#destination.root.name}/${name}`);
   }
 }
