@@ -1,17 +1,21 @@
 // The bare codec beside zstd's Huff0, on one thread.
 
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { decode, encode, maxEncodedLength } from '../src/huffman/index.js';
-import { listCorpus, printHead, printRow, withScratch } from './support.js';
+import { BLOCK_SIZE, decode, encode, maxEncodedLength } from '../src/huffman/index.js';
+import { listCorpus, median, printHead, printRow, readCorpus, withScratch } from './support.js';
 
-/** Each coder's best of 9 passes is taken this many times, in turns, so that both see the same machine. */
-const ROUNDS = 20;
+const RUNS = 5;
+/** A run is each coder's best over this many turns of 9 passes. They alternate, so that both see the same machine. */
+const TURNS = 4;
 const PASSES = 9;
 /** V8 optimises on another thread, and only code that has run for a while. */
 const WARM_UP_MS = 200;
+const SMALL_SIZES = [1024, 4 * 1024, 16 * 1024];
+/** Small inputs of one size add up to this, which is too many for a processor to learn their branches. */
+const SMALL_TOTAL = 1024 * 1024;
 
 interface Result {
   codedLength: number;
@@ -19,31 +23,37 @@ interface Result {
   decodeSeconds: number;
 }
 
-interface Row {
-  name: string;
-  size: number;
+interface Run {
   ours: Result;
   huff0: Result | undefined;
 }
 
-/** Prints a Markdown table of sizes and speeds for the files in `folder`. */
+interface Row {
+  name: string;
+  size: number;
+  runs: Run[];
+}
+
+/** Prints a Markdown table of sizes and speeds for the files in `folder`, and for small inputs cut from them. */
 export async function benchCodec(folder: string): Promise<void> {
   const paths = listCorpus(folder);
   await withScratch(async (scratch) => {
     const huff0 = buildHuff0(scratch);
-    printHead('File', 'Bytes', 'Coded', 'of Huff0', 'Encode MB/s', 'Huff0', 'Ratio', 'Decode MB/s', 'Huff0', 'Ratio');
+    console.log(`Each figure is the median of ${RUNS} runs, and a ratio has their range beside it.\n`);
+    printHead('Input', 'Bytes', 'Coded', 'of Huff0', 'Encode MB/s', 'Huff0', 'Ratio', 'Decode MB/s', 'Huff0', 'Ratio');
     const rows = paths.map((path) => {
-      const row = measureFile(path, huff0);
+      const row = measure(basename(path), path, huff0);
       showRow(row);
       return row;
     });
-    const [ours, theirs] = [rows.map((row) => row.ours), rows.flatMap((row) => row.huff0 ?? [])];
-    showRow({
-      name: '**Total**',
-      size: rows.reduce((size, row) => size + row.size, 0),
-      ours: combine(ours, sum),
-      huff0: huff0 ? combine(theirs, sum) : undefined,
-    });
+    showRow(total(rows));
+
+    const corpus = readCorpus(folder);
+    for (const size of SMALL_SIZES.filter((small) => small <= corpus.length)) {
+      const path = join(scratch, 'pieces');
+      writeFileSync(path, samplePieces(corpus, size));
+      showRow(measure(`Pieces of ${size / 1024} KiB`, path, huff0, size));
+    }
   });
 }
 
@@ -56,37 +66,65 @@ export function buildHuff0(scratch: string): string | undefined {
   return undefined;
 }
 
-function measureFile(path: string, huff0: string | undefined): Row {
-  const name = basename(path);
-  const bytes = readFileSync(path);
-  const room = new Uint8Array(maxEncodedLength(bytes.length));
-  const decoded = new Uint8Array(bytes.length);
-  const coded = encode(bytes, room);
-  for (const start = performance.now(); performance.now() - start < WARM_UP_MS; ) decode(encode(bytes, room), decoded);
-
-  const ours: Result[] = [];
-  const theirs: Result[] = [];
-  for (let round = 0; round < ROUNDS; round++) {
-    decoded.fill(0);
-    for (let pass = 0; pass < PASSES; pass++) {
-      const encodeSeconds = time(() => encode(bytes, room));
-      const decodeSeconds = time(() => decode(coded, decoded));
-      ours.push({ codedLength: coded.length, encodeSeconds, decodeSeconds });
-    }
-    if (!bytes.equals(decoded)) throw new Error(`${name} did not survive the round trip`);
-    if (huff0) theirs.push(runHuff0(huff0, path));
-  }
-  return {
-    name,
-    size: bytes.length,
-    ours: combine(ours, Math.min),
-    huff0: huff0 ? combine(theirs, Math.min) : undefined,
-  };
+/** Pieces of `size` bytes from all over the corpus, end to end. */
+function samplePieces(corpus: Buffer, size: number): Buffer {
+  const count = Math.floor(Math.min(SMALL_TOTAL, corpus.length) / size);
+  const stride = Math.floor(corpus.length / count);
+  return Buffer.concat(Array.from({ length: count }, (_, i) => corpus.subarray(i * stride, i * stride + size)));
 }
 
-export function runHuff0(program: string, path: string): Result {
+/** Codes the file in one call, or in one for each `pieceSize` bytes. */
+function measure(name: string, path: string, huff0: string | undefined, pieceSize?: number): Row {
+  const bytes = readFileSync(path);
+  const decoded = new Uint8Array(bytes.length);
+  const step = pieceSize ?? bytes.length;
+  const pieces = Array.from({ length: bytes.length / step }, (_, i) => {
+    const plain = bytes.subarray(i * step, (i + 1) * step);
+    const room = new Uint8Array(maxEncodedLength(step));
+    return { plain, room, coded: encode(plain, room), into: decoded.subarray(i * step, (i + 1) * step) };
+  });
+  const codedLength = pieces.reduce((length, { coded }) => length + coded.length, 0);
+
+  function pass(): Result {
+    const encodeSeconds = time(() => {
+      for (const { plain, room } of pieces) encode(plain, room);
+    });
+    const decodeSeconds = time(() => {
+      for (const { coded, into } of pieces) decode(coded, into);
+    });
+    return { codedLength, encodeSeconds, decodeSeconds };
+  }
+
+  function run(): Run {
+    const ours: Result[] = [];
+    const theirs: Result[] = [];
+    for (let turn = 0; turn < TURNS; turn++) {
+      decoded.fill(0);
+      ours.push(...Array.from({ length: PASSES }, pass));
+      if (!bytes.equals(decoded)) throw new Error(`${name} did not survive the round trip`);
+      if (huff0) theirs.push(runHuff0(huff0, path, pieceSize));
+    }
+    return combineRun(ours, theirs, Math.min);
+  }
+
+  for (const start = performance.now(); performance.now() - start < WARM_UP_MS; ) pass();
+  return { name, size: bytes.length, runs: Array.from({ length: RUNS }, run) };
+}
+
+function total(rows: Row[]): Row {
+  const runs = Array.from({ length: RUNS }, (_, run) =>
+    combineRun(
+      rows.map((row) => row.runs[run].ours),
+      rows.flatMap((row) => row.runs[run].huff0 ?? []),
+      sum,
+    ),
+  );
+  return { name: '**Total**', size: rows.map((row) => row.size).reduce(sum), runs };
+}
+
+export function runHuff0(program: string, path: string, blockSize: number = BLOCK_SIZE): Result {
   const report: Record<'bytes' | 'packed' | 'encodeMBps' | 'decodeMBps', number> = JSON.parse(
-    execFileSync(program, [path], { encoding: 'utf8' }),
+    execFileSync(program, [path, String(blockSize)], { encoding: 'utf8' }),
   );
   return {
     codedLength: report.packed,
@@ -105,6 +143,10 @@ function sum(a: number, b: number): number {
   return a + b;
 }
 
+function combineRun(ours: Result[], theirs: Result[], merge: (a: number, b: number) => number): Run {
+  return { ours: combine(ours, merge), huff0: theirs.length > 0 ? combine(theirs, merge) : undefined };
+}
+
 function combine(results: Result[], merge: (a: number, b: number) => number): Result {
   return results.reduce((a, b) => ({
     codedLength: merge(a.codedLength, b.codedLength),
@@ -113,19 +155,26 @@ function combine(results: Result[], merge: (a: number, b: number) => number): Re
   }));
 }
 
-function showRow({ name, size, ours, huff0 }: Row): void {
+function showRow({ name, size, runs }: Row): void {
   const whole = (value: number): string => Math.round(value).toLocaleString('en-US');
-  const speeds = (seconds: number, huff0Seconds: number | undefined): string[] => [
-    whole(size / 1e6 / seconds),
-    huff0Seconds === undefined ? 'missing' : whole(size / 1e6 / huff0Seconds),
-    huff0Seconds === undefined ? 'missing' : (huff0Seconds / seconds).toFixed(2),
-  ];
+  const speed = (seconds: number[]): string => whole(size / 1e6 / median(seconds));
+
+  function speeds(work: 'encodeSeconds' | 'decodeSeconds'): string[] {
+    const ours = runs.map((run) => run.ours[work]);
+    const theirs = runs.flatMap((run) => run.huff0?.[work] ?? []);
+    if (theirs.length === 0) return [speed(ours), 'missing', 'missing'];
+    const ratios = theirs.map((seconds, run) => seconds / ours[run]);
+    const range = `${Math.min(...ratios).toFixed(2)}-${Math.max(...ratios).toFixed(2)}`;
+    return [speed(ours), speed(theirs), `${median(ratios).toFixed(2)} (${range})`];
+  }
+
+  const [{ ours, huff0 }] = runs;
   printRow(
     name,
     whole(size),
     whole(ours.codedLength),
     huff0 ? (ours.codedLength / huff0.codedLength).toFixed(4) : 'missing',
-    ...speeds(ours.encodeSeconds, huff0?.encodeSeconds),
-    ...speeds(ours.decodeSeconds, huff0?.decodeSeconds),
+    ...speeds('encodeSeconds'),
+    ...speeds('decodeSeconds'),
   );
 }
