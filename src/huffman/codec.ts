@@ -49,10 +49,10 @@ function sizeBytes(size: number): number[] {
 
 function readSize(coded: Uint8Array): { size: number; blocks: Uint8Array } {
   let size = 0;
-  for (let i = 0; i < MAX_SIZE_LENGTH; i++) {
+  for (let i = 0, scale = 1; i < MAX_SIZE_LENGTH; i++, scale *= 128) {
     if (i === coded.length) throw new HsendError('TRUNCATED', 'the coded bytes end inside their size');
     if (i > 0 && coded[i] === 0) break;
-    size += (coded[i] & 127) * 128 ** i;
+    size += (coded[i] & 127) * scale;
     if (coded[i] < 128) return { size, blocks: coded.subarray(i + 1) };
   }
   throw new HsendError('BAD_BITSTREAM', 'the coded bytes do not start with a valid size');

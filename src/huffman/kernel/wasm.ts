@@ -87,7 +87,7 @@ export function createWasmKernel(): Kernel {
     into: Uint8Array,
   ): boolean {
     coded.set(bitstream);
-    ends.set(segmentEnds);
+    for (let segment = 0; segment < segmentEnds.length; segment++) ends[segment] = segmentEnds[segment];
     codeLengths.set(lengths);
     if (!wasm.unpack(into.length, segmentSize(into.length))) return false;
     into.set(plain.subarray(0, into.length));

@@ -1,21 +1,15 @@
 // Package-merge, as in ../../lengths.ts and with the same ties, but with few branches that depend on the counts.
 
-import { BEST_LENGTHS, COUNTS, LENGTHS, MAX_CODE_LENGTH, SCRATCH, SYMBOLS } from './memory';
+import { BEST_LENGTHS, COUNTS, LENGTHS, MAX_CODE_LENGTH, SYMBOLS } from './memory';
 import { sumLanes } from './simd';
+import { endList, LIST_SIZE, SORT_END, SORTED_KEYS, sortSymbols } from './sort';
 
-/** A list of up to 256 u32, with room for sentinels on both sides. */
-const LIST_SIZE: u32 = SYMBOLS * 4 + 128;
-/** count << 8 | symbol */
-const KEYS: u32 = SCRATCH + 64;
-const SORTED_KEYS: u32 = KEYS + LIST_SIZE;
 /** Items are weight << 1, plus 1 for a package. So a leaf wins a tie, and a merged list shows which is which. */
-const LEAVES: u32 = SORTED_KEYS + LIST_SIZE;
+const LEAVES: u32 = SORT_END;
 /** Each level, deepest first, has a merged list and then the packages that pair it up. */
 const LEVELS: u32 = LEAVES + LIST_SIZE;
 const PACKAGES: u32 = 2 * LIST_SIZE;
 const LEVEL_SIZE: u32 = 3 * LIST_SIZE;
-/** Heavier than any item. */
-const SENTINEL: i32 = i32.MAX_VALUE;
 
 /** Fills BEST_LENGTHS from COUNTS. */
 export function findLengths(): void {
@@ -25,7 +19,7 @@ export function findLengths(): void {
 /** Writes the best lengths of at most `limit` bits for the u32 at `counts`. `symbols` is a multiple of 16. */
 export function packageMerge(counts: u32, symbols: u32, limit: u32, lengths: u32): void {
   for (let symbol: u32 = 0; symbol < symbols; symbol += 16) v128.store(lengths + symbol, i32x4.splat(0));
-  const leaves = sortLeaves(counts, symbols);
+  const leaves = sortSymbols(counts, symbols);
   if (leaves < 2) return;
   buildLevels(leaves, limit);
 
@@ -39,36 +33,12 @@ export function packageMerge(counts: u32, symbols: u32, limit: u32, lengths: u32
   }
 }
 
-/** Sorts by counting the smaller keys, which for so few beats sorts that mispredict. Returns how many there are. */
-function sortLeaves(counts: u32, symbols: u32): u32 {
-  let end: u32 = 0;
-  for (let symbol: u32 = 0; symbol < symbols; symbol++) {
-    const count = load<u32>(counts + (symbol << 2));
-    store<u32>(end, (count << 8) | symbol, KEYS);
-    end += u32(count !== 0) << 2;
-  }
-  for (let i: u32 = 0; i < 64; i += 16) v128.store(end + i, i32x4.splat(SENTINEL), KEYS);
-
-  for (let i: u32 = 0; i < end; i += 4) {
-    const key = load<u32>(i, KEYS);
-    const keys = i32x4.splat(key);
-    let smaller = i32x4.splat(0);
-    for (let j: u32 = 0; j < end; j += 64) {
-      const low = i32x4.add(i32x4.gt_s(keys, v128.load(j, KEYS)), i32x4.gt_s(keys, v128.load(j, KEYS + 16)));
-      const high = i32x4.add(i32x4.gt_s(keys, v128.load(j, KEYS + 32)), i32x4.gt_s(keys, v128.load(j, KEYS + 48)));
-      smaller = i32x4.sub(smaller, i32x4.add(low, high));
-    }
-    const slot = sumLanes(smaller) << 2;
-    store<u32>(slot, key, SORTED_KEYS);
-    store<u32>(slot, (key >> 8) << 1, LEAVES);
-  }
-  return end >> 2;
-}
-
 /** The light end of a list soon stops changing from level to level, so that part is copied rather than merged. */
 function buildLevels(leaves: u32, limit: u32): void {
-  store<u32>(LEAVES - 4, 0);
-  store<i32>(leaves << 2, SENTINEL, LEAVES);
+  for (let i: u32 = 0; i < leaves << 2; i += 16) {
+    v128.store(i, i32x4.shl(i32x4.shr_u(v128.load(i, SORTED_KEYS), 8), 1), LEAVES);
+  }
+  endList(LEAVES + (leaves << 2));
   copyItems(LEAVES, leaves, LEVELS);
   let packages: u32 = 0;
   let settledLeaves: u32 = 0;
@@ -95,9 +65,8 @@ function buildLevels(leaves: u32, limit: u32): void {
     copyItems(below, settled, list);
     merge(
       LEAVES + (settledLeaves << 2),
-      leaves - settledLeaves,
       made + (settledPackages << 2),
-      packages - settledPackages,
+      leaves + packages - settled,
       list + (settled << 2),
     );
   }
@@ -111,31 +80,39 @@ function copyItems(from: u32, items: u32, to: u32): void {
   for (let i: u32 = 0; i < items << 2; i += 16) v128.store(to + i, v128.load(from + i));
 }
 
-/**
- * Merges from both ends at once: each step waits for a load, and the two waits overlap.
- * Each input must have a lighter item before it and a sentinel after it.
- */
-function merge(firstLeaf: u32, leaves: u32, firstPackage: u32, packages: u32, list: u32): void {
-  let lowLeaf = firstLeaf;
-  let lowPackage = firstPackage;
-  let highLeaf = firstLeaf + (leaves << 2) - 4;
-  let highPackage = firstPackage + (packages << 2) - 4;
+/** Merges four items at a time, by Batcher's bitonic network. Both inputs must end in sentinels. */
+function merge(firstLeaf: u32, firstPackage: u32, items: u32, list: u32): void {
+  let leaf = firstLeaf + 16;
+  let pack = firstPackage;
+  let high = v128.load(firstLeaf);
+  for (let out = list; out < list + (items << 2); out += 16) {
+    const packageIsLighter = (load<i32>(pack) - load<i32>(leaf)) >> 31;
+    const next = v128.load(leaf + ((pack - leaf) & packageIsLighter));
+    pack += packageIsLighter & 16;
+    leaf += ~packageIsLighter & 16;
 
-  for (let low = list, high = list + ((leaves + packages) << 2) - 4; low <= high; low += 4, high -= 4) {
-    const lightLeaf = load<i32>(lowLeaf);
-    const lightGap = load<i32>(lowPackage) - lightLeaf;
-    const packageIsLighter = lightGap >> 31;
-    store<i32>(low, lightLeaf + (lightGap & packageIsLighter));
-    lowPackage += packageIsLighter & 4;
-    lowLeaf += ~packageIsLighter & 4;
-
-    const heavyLeaf = load<i32>(highLeaf);
-    const heavyGap = heavyLeaf - load<i32>(highPackage);
-    const packageIsHeavier = heavyGap >> 31;
-    store<i32>(high, heavyLeaf - (heavyGap & packageIsHeavier));
-    highPackage -= packageIsHeavier & 4;
-    highLeaf -= ~packageIsHeavier & 4;
+    let low = v128.shuffle<u32>(next, next, 3, 2, 1, 0);
+    let lighter = i32x4.min_s(low, high);
+    let heavier = i32x4.max_s(low, high);
+    low = zipLow(lighter, heavier);
+    high = zipHigh(lighter, heavier);
+    lighter = i32x4.min_s(low, high);
+    heavier = i32x4.max_s(low, high);
+    low = zipLow(lighter, heavier);
+    high = zipHigh(lighter, heavier);
+    lighter = i32x4.min_s(low, high);
+    heavier = i32x4.max_s(low, high);
+    v128.store(out, zipLow(lighter, heavier));
+    high = zipHigh(lighter, heavier);
   }
+}
+
+function zipLow(a: v128, b: v128): v128 {
+  return v128.shuffle<u32>(a, b, 0, 4, 1, 5);
+}
+
+function zipHigh(a: v128, b: v128): v128 {
+  return v128.shuffle<u32>(a, b, 2, 6, 3, 7);
 }
 
 function pairUp(list: u32, packages: u32, into: u32): void {
@@ -146,8 +123,7 @@ function pairUp(list: u32, packages: u32, into: u32): void {
     const sums = i32x4.add(v128.shuffle<u32>(low, high, 0, 2, 4, 6), v128.shuffle<u32>(low, high, 1, 3, 5, 7));
     v128.store(into + i, v128.or(sums, one));
   }
-  store<u32>(into - 4, 0);
-  store<i32>(into + (packages << 2), SENTINEL);
+  endList(into + (packages << 2));
 }
 
 /** The packages among the first `items` of a list. Spoils the items after them. */

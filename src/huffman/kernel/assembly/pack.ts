@@ -3,7 +3,7 @@
 // An entry is a u64 with a code in its top bits and the code's length in its low bits. A shift reads only the low bits
 // of its count, so an entry serves as both. The lengths that pile up at the bottom of a word are never stored.
 
-import { assignCodes } from './codes';
+import { assignCodes, rowEnd, rowStart } from './codes';
 import { CODED, CODES, COUNTS, LENGTHS, MAX_CODE_LENGTH, PLAIN, SCRATCH, SEGMENT_ENDS, SYMBOLS } from './memory';
 
 /** An entry for each symbol. */
@@ -14,6 +14,8 @@ const PAIR_ROTATION: u32 = 2 * MAX_CODE_LENGTH;
 /** u32 for each symbol: the two parts of its entry, rotated like a pair's. */
 const ROTATED_CODES: u32 = PAIRS + SYMBOLS * SYMBOLS * 4;
 const ROTATED_LENGTHS: u32 = ROTATED_CODES + SYMBOLS * 4;
+/** u32 for each symbol: its entry, moved down to make room for a second code. */
+const MOVED_ROW: u32 = ROTATED_LENGTHS + SYMBOLS * 4;
 
 /** The bits of a word that lie clear of the lengths. */
 const MAX_WORD_BITS: u32 = 59;
@@ -30,17 +32,18 @@ export function pack(size: u32, segmentSize: u32): void {
   let bits: u32 = 0;
   let rows: u32 = 0;
   let columns: u32 = 0;
-  for (let symbol: u32 = 0; symbol < SYMBOLS; symbol++) {
-    const count = load<u32>(symbol << 2, COUNTS);
-    if (!count) continue;
-    const length = u64(load<u8>(symbol, LENGTHS));
-    store<u64>(symbol << 3, rotr<u64>(load<u16>(symbol << 1, CODES), length) | length, SINGLES);
-    bits += count * u32(length);
-    rows++;
-    columns = symbol + 1;
+  for (let length: u32 = 1; length <= MAX_CODE_LENGTH; length++) {
+    for (let at = rowStart(length), end = rowEnd(length); at < end; at++) {
+      const symbol = u32(load<u8>(at));
+      const count = load<u32>(symbol << 2, COUNTS);
+      store<u64>(symbol << 3, rotr<u64>(load<u16>(symbol << 1, CODES), length) | length, SINGLES);
+      bits += count * length;
+      rows += u32(count !== 0);
+      columns = max(columns, count ? symbol + 1 : 0);
+    }
   }
 
-  const paired = size > rows * columns;
+  const paired = size * 2 > rows * columns;
   if (paired) buildPairs(columns);
   // With longer codes, eight would often overflow a word.
   const shortCodes = bits < size * 5;
@@ -56,22 +59,34 @@ export function pack(size: u32, segmentSize: u32): void {
   }
 }
 
-/** Fills the part of PAIRS that the block can reach. */
+/** Fills the part of PAIRS that the block can reach. Rows for codes of one length differ only by a constant. */
 function buildPairs(columns: u32): void {
   for (let symbol: u32 = 0; symbol < columns; symbol++) {
     const entry = load<u64>(symbol << 3, SINGLES);
     store<u32>(symbol << 2, u32(entry >> (64 - PAIR_ROTATION)), ROTATED_CODES);
     store<u32>(symbol << 2, u32(entry) << PAIR_ROTATION, ROTATED_LENGTHS);
   }
-  for (let second: u32 = 0; second < columns; second++) {
-    if (!load<u32>(second << 2, COUNTS)) continue;
-    const entry = i32x4.splat(load<u32>(second << 2, ROTATED_CODES) | load<u32>(second << 2, ROTATED_LENGTHS));
-    const length = load<u8>(second, LENGTHS);
-    const row = second * SYMBOLS * 4;
+  for (let length: u32 = 1; length <= MAX_CODE_LENGTH; length++) {
+    const end = rowEnd(length);
+    if (rowStart(length) === end) continue;
     for (let first: u32 = 0; first < columns << 2; first += 16) {
-      const moved = v128.or(i32x4.shr_u(v128.load(first, ROTATED_CODES), length), v128.load(first, ROTATED_LENGTHS));
-      v128.store(row + first, i32x4.add(moved, entry), PAIRS);
+      const moved = i32x4.shr_u(v128.load(first, ROTATED_CODES), length);
+      v128.store(first, v128.or(moved, v128.load(first, ROTATED_LENGTHS)), MOVED_ROW);
     }
+    for (let at = rowStart(length); at < end; at++) {
+      const second = u32(load<u8>(at));
+      if (load<u32>(second << 2, COUNTS)) inline.always(buildRow(second, columns));
+    }
+  }
+}
+
+function buildRow(second: u32, columns: u32): void {
+  const entry = i32x4.splat(load<u32>(second << 2, ROTATED_CODES) | load<u32>(second << 2, ROTATED_LENGTHS));
+  for (let first: u32 = 0, at = second * SYMBOLS * 4; first < columns << 2; first += 64, at += 64) {
+    v128.store(at, i32x4.add(v128.load(first, MOVED_ROW), entry), PAIRS);
+    v128.store(at, i32x4.add(v128.load(first, MOVED_ROW + 16), entry), PAIRS + 16);
+    v128.store(at, i32x4.add(v128.load(first, MOVED_ROW + 32), entry), PAIRS + 32);
+    v128.store(at, i32x4.add(v128.load(first, MOVED_ROW + 48), entry), PAIRS + 48);
   }
 }
 

@@ -33,8 +33,9 @@ export function unpack(size: u32, segmentSize: u32): bool {
 
 /** Each bit doubles the cost of building the entries with several symbols, which a small block cannot repay. */
 function jointBits(size: u32): u32 {
-  if (size >= 6 * 1024) return LOOKUP_BITS;
-  return size >= 512 ? 11 : 0;
+  if (size >= 16 * 1024) return LOOKUP_BITS;
+  if (size >= 6 * 1024) return 11;
+  return size >= 1024 ? 10 : 0;
 }
 
 /** How many patterns of coming bits hold at least two whole codes. */
