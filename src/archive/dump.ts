@@ -26,6 +26,11 @@ import { checkPreamble, MemberReader, PREAMBLE_LENGTH } from './format.js';
 
 const LAST_FRAMES: number[] = [FrameType.END, FrameType.DONE, FrameType.ERROR];
 
+/** Those that set up connections or spread a stream over them, and say nothing of files. */
+const CONNECTION_FRAMES: number[] = (
+  ['SHARE', 'REQUEST', 'READY', 'ECHO', 'PLAN', 'GRANT', 'JOIN', 'SEGMENT', 'RECEIPT', 'MORE'] as const
+).map((name) => FrameType[name]);
+
 export interface DumpRow {
   offset: number;
   /** The bytes that it takes up, where that is known. */
@@ -55,7 +60,8 @@ export async function* dump(source: AsyncIterable<Buffer>): AsyncGenerator<DumpR
         member?.read(frame);
         const details = await describer.describe(frame);
         yield { offset, length: reader.consumed - offset, type: frameName(frame.type), details };
-        ended ||= LAST_FRAMES.includes(frame.type);
+        // The last word of a striped transfer is inside a segment.
+        ended ||= LAST_FRAMES.includes(frame.type) || frame.type === FrameType.SEGMENT;
         if (frame.type !== FrameType.SHARE) continue;
         yield { offset: reader.consumed, type: 'TLS', details: ['the rest is encrypted'] };
         return;
@@ -180,7 +186,7 @@ function describeControl(type: number, payload: Buffer): string[] {
     case FrameType.ACK:
       return [`${decodeAck(payload).consumed} bytes read`];
     default:
-      if (type !== FrameType.SHARE && !isOptional(type))
+      if (!CONNECTION_FRAMES.includes(type) && !isOptional(type))
         throw violation(`a frame has the unknown type ${frameName(type)}`);
       return [];
   }

@@ -72,6 +72,7 @@ export function diallingFlags(): Option[] {
   return [
     flag('--wait <seconds>', 'keep trying until the other end is up', parseNumber),
     flag('--retries <n>', 'times to resume after a lost connection (default: 3)', parseNumber),
+    flag('--connections <n>', 'the most for one transfer (default: as many as measure faster, up to 8)', parseNumber),
     flag('--ssh-command <command>', "in place of ssh, such as 'ssh -p 2222'"),
     flag('--remote-command <command>', 'how to start the other end over ssh'),
   ];

@@ -2,11 +2,12 @@
 import { HsendError } from '../errors.js';
 import { Guesses, PAIRING_GUESSES, SECRET_GUESSES } from '../secure/guesses.js';
 import type { Channel } from '../wire/channel.js';
-import { type Connection, commandOf, type Party } from '../wire/connection.js';
+import { commandOf, type Party } from '../wire/connection.js';
 import { encodePreamble } from '../wire/greeting.js';
+import { MAX_STRIPES } from '../wire/striping.js';
 import { guesserOf } from './addresses.js';
 import type { ListenerSettings } from './connect-options.js';
-import { answerHandshake } from './handshake.js';
+import { answerHandshake, type Handshake, type Opening } from './handshake.js';
 
 const HANDSHAKE_MS = 10_000;
 /** Guesses at a pairing code count together, wherever they come from. */
@@ -29,33 +30,42 @@ export class Admission {
   }
 
   /** `room` throws while the listener is full. */
-  async admit(channel: Channel, address: string, room: () => void): Promise<Connection> {
-    const settings = this.#settings;
-    const version = await this.#meet(channel, address);
+  async admit(
+    channel: Channel,
+    address: string,
+    opening: Opening,
+    room: () => void,
+    canJoin: boolean,
+  ): Promise<Handshake> {
+    const terms = { ...this.#settings, connections: canJoin ? MAX_STRIPES : 1 };
     let report: ((right: boolean) => void) | undefined;
-    let connection: Connection | undefined;
     const guess = async (): Promise<void> => {
-      report = await this.#guesses.take(settings.pairingCode ? ANYONE : guesserOf(address), channel.signal);
+      report = await this.#guesses.take(terms.pairingCode ? ANYONE : guesserOf(address), channel.signal);
+    };
+    const settle = (right: boolean): void => {
+      report?.(right);
+      report = undefined;
     };
     try {
-      connection = await answerHandshake(channel, version, this.#party, settings, { room, guess });
-      return connection;
+      return await answerHandshake(channel, opening, this.#party, terms, { room, guess, proved: () => settle(true) });
     } finally {
-      report?.(connection !== undefined);
+      settle(false);
     }
   }
 
-  /** Exchanges preambles. The result is the peer's version. */
-  async #meet(channel: Channel, address: string): Promise<number> {
+  /** Exchanges preambles, and reads what the peer has come for. */
+  async meet(channel: Channel, address: string): Promise<Opening> {
     const { allows, timeout } = this.#settings;
     channel.setDeadline(Math.min(HANDSHAKE_MS, timeout));
+    let version: number;
     try {
-      if (allows(address)) return await channel.readPreamble();
       const remedy = `start ${commandOf(this.#party.side)} with --allow or a secret`;
-      throw new HsendError('ADDRESS_REFUSED', `the address ${address} is not allowed; ${remedy}`);
+      if (!allows(address)) throw new HsendError('ADDRESS_REFUSED', `the address ${address} is not allowed; ${remedy}`);
+      version = await channel.readPreamble();
     } finally {
       // Even a refusal must show which protocol it is in.
       channel.write([encodePreamble()]);
     }
+    return { ...(await channel.next()), version };
   }
 }

@@ -8,6 +8,7 @@ import { type AddressFilter, toAddressFilter } from './addresses.js';
 import { toTarget } from './target.js';
 
 const DEFAULT_RETRIES = 3;
+const DEFAULT_CONNECTIONS = 8;
 const DEFAULT_MAX_CONNECTIONS = 256;
 
 export interface CommonOptions {
@@ -29,6 +30,8 @@ export interface DialOptions extends CommonOptions {
   wait?: number;
   /** Times to reconnect after a lost connection. Default 3. */
   retries?: number;
+  /** The most connections for one transfer. Default: as many as measure faster, up to 8. */
+  connections?: number;
   /** Called once if the other end wants a secret and none was given. */
   askSecret?: () => Promise<Secret>;
   /** Called if what `askSecret` gave is wrong, at most twice. */
@@ -58,6 +61,7 @@ export interface DialSettings {
   port: number;
   wait: number;
   retries: number;
+  connections: number;
   timeout: number;
   password: Buffer | undefined;
   askSecret: DialOptions['askSecret'];
@@ -94,8 +98,10 @@ export function toDialSettings(address: string | Uint8Array, options: DialOption
   if (path !== undefined && (secret ?? secretFile) !== undefined) {
     throw usage('ssh does the encrypting and asks who you are, so a secret has no use with it');
   }
+  const connections = checkInteger('connections', options.connections ?? DEFAULT_CONNECTIONS, 1);
   return {
     host,
+    connections: path === undefined ? connections : 1,
     port: checkInteger('port', port, 1, 65535),
     wait: toMilliseconds('wait', options.wait ?? 0),
     retries: checkInteger('retries', options.retries ?? DEFAULT_RETRIES, 0),

@@ -10,6 +10,7 @@ import type { DialSettings } from './connect-options.js';
 import { openHandshake } from './handshake.js';
 import type { Role } from './role.js';
 import type { Route } from './route.js';
+import { stripeAsDialler } from './striping/joining.js';
 
 const NETWORK_FAILURE = 3;
 /** What a listener that is not up yet looks like. A port forwarder accepts and then hangs up. */
@@ -92,14 +93,17 @@ export class Dialler {
     const signal = this.#signal;
     const settings = this.#settings;
     signal.throwIfAborted();
-    const channel = await this.#route.open(patience, signal);
+    let channel = await this.#route.open(patience, signal);
     if (!this.#interruption) this.#stats.restartClock();
     const abort = (): void => channel.fail(signal.reason);
     signal.addEventListener('abort', abort);
     if (signal.aborted) abort();
     let started = false;
     try {
-      const connection = await openHandshake(channel, this.#role, settings);
+      const handshake = await openHandshake(channel, this.#role, settings);
+      const connection = handshake.connections > 1 ? stripeAsDialler(handshake, this.#route, settings) : handshake;
+      channel = connection.channel;
+      signal.throwIfAborted();
       started = true;
       await this.#transfer.run(connection);
       // A receiver has the last word, which must not be cut off.

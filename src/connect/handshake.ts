@@ -5,7 +5,7 @@ import type { Channel } from '../wire/channel.js';
 import { type Connection, commandOf, otherSide, type Party } from '../wire/connection.js';
 import { encodeCount } from '../wire/control.js';
 import { violation } from '../wire/fields.js';
-import { encodeFrame, FrameType, frameName } from '../wire/frames.js';
+import { encodeFrame, type Frame, FrameType, frameName } from '../wire/frames.js';
 import {
   Auth,
   checkAuth,
@@ -16,6 +16,8 @@ import {
   sameRole,
   VERSION,
 } from '../wire/greeting.js';
+import { JOIN_CAPABILITY } from '../wire/striping.js';
+import { choosePlan, idleClock, readPlan, sendPlan } from './striping/plan.js';
 
 export interface Terms {
   /** In milliseconds. */
@@ -23,6 +25,19 @@ export interface Terms {
   password: Buffer | undefined;
   /** On a listener whose password is one. */
   pairingCode?: string;
+  /** On a dialler, the most connections that the transfer may use; on a listener, more than 1 to allow that. */
+  connections?: number;
+}
+
+export interface Handshake extends Connection {
+  /** More than 1 if the transfer is to be striped. */
+  connections: number;
+  peerTimeout: number;
+}
+
+/** A dialler's first frame, with the version that its preamble gave. */
+export interface Opening extends Frame {
+  version: number;
 }
 
 /** A listener's say in a handshake. Each may throw to refuse. */
@@ -31,18 +46,22 @@ export interface Checks {
   room(): void;
   /** Before the reply that lets the peer test a guess at the secret. */
   guess(): Promise<void>;
+  /** The guess was right. */
+  proved(): void;
 }
 
-const NO_CHECKS: Checks = { room: () => undefined, guess: async () => undefined };
+const NO_CHECKS: Checks = { room: () => undefined, guess: async () => undefined, proved: () => undefined };
 const OPENING_FRAMES = { sender: FrameType.HELLO, receiver: FrameType.FETCH };
 
-export async function openHandshake(channel: Channel, party: Party, terms: Terms): Promise<Connection> {
-  const { password, timeout } = terms;
+/** The channel's `roundTrip` is how long it took to connect, until this has measured a better one. */
+export async function openHandshake(channel: Channel, party: Party, terms: Terms): Promise<Handshake> {
+  const { password, timeout, connections: most = 1 } = terms;
   channel.setDeadline(timeout);
-  const ours = greet(party, terms);
-  const start = performance.now();
+  const ours = greet(party, terms, most > 1);
+  const [start, idle] = [performance.now(), idleClock()];
   channel.write([encodePreamble(), ...encodeFrame(OPENING_FRAMES[party.side], ours.payload)]);
   const version = await readAnswer(channel, party);
+  const waits: [number, number] = [channel.roundTrip, idleClock() - idle];
   channel.roundTrip = performance.now() - start;
   const payload = await readWelcome(channel, party);
   const theirs = { ...decodeGreeting(payload), version, payload };
@@ -53,30 +72,34 @@ export async function openHandshake(channel: Channel, party: Party, terms: Terms
     const folded = theirs.auth === Auth.PAIRING_CODE ? foldPairingCode(password) : password;
     await secureDialler(channel, { password: folded, diallerSide: party.side, dialler: ours, listener: theirs });
   }
+  const plans = most > 1 && theirs.capabilities.includes(JOIN_CAPABILITY);
+  const connections = plans ? await choosePlan(channel, most, waits) : 1;
+  // A listener has had no round trip to measure, and needs one to choose codecs or to stripe.
+  if (party.side === 'receiver' || connections > 1) {
+    channel.send(FrameType.ROUND_TRIP, encodeCount(Math.round(1000 * channel.roundTrip)));
+  }
+  if (plans) sendPlan(channel, connections);
   channel.establish(timeout, theirs.timeout);
-  // A sender that listens has had no round trip to measure, and its choice of codec needs one.
-  if (party.side === 'receiver') channel.send(FrameType.ROUND_TRIP, encodeCount(Math.round(1000 * channel.roundTrip)));
-  return { channel, capabilities: theirs.capabilities };
+  return { channel, capabilities: theirs.capabilities, connections, peerTimeout: theirs.timeout };
 }
 
-/** The preambles have been exchanged, and the peer's gave `version`. */
+/** The preambles have been exchanged. */
 export async function answerHandshake(
   channel: Channel,
-  version: number,
+  { type, payload: opening, version }: Opening,
   party: Party,
   terms: Terms,
   checks: Checks = NO_CHECKS,
-): Promise<Connection> {
-  const { password, timeout } = terms;
+): Promise<Handshake> {
+  const { password, timeout, connections: most = 1 } = terms;
   const diallerSide = otherSide(party.side);
-  const opening = await channel.next();
-  if (opening.type === OPENING_FRAMES[party.side]) throw sameRole(party.side);
-  if (opening.type !== OPENING_FRAMES[diallerSide]) {
-    throw violation(`${channel.peer} sent ${frameName(opening.type)} in place of a greeting`);
-  }
-  const payload = Buffer.from(opening.payload);
+  if (type === OPENING_FRAMES[party.side]) throw sameRole(party.side);
+  if (type !== OPENING_FRAMES[diallerSide])
+    throw violation(`${channel.peer} sent ${frameName(type)} in place of a greeting`);
+  const payload = Buffer.from(opening);
   const theirs = { ...decodeGreeting(payload), version, payload };
-  const ours = greet(party, terms);
+  const plans = most > 1 && theirs.capabilities.includes(JOIN_CAPABILITY);
+  const ours = greet(party, terms, plans);
   checkVersions(version, theirs.minVersion);
   checkAuth(diallerSide, theirs.auth, ours.auth);
   checks.room();
@@ -84,17 +107,21 @@ export async function answerHandshake(
   if (password) {
     const { secureListener } = await import('../secure/handshake.js');
     await secureListener(channel, { password, diallerSide, dialler: theirs, listener: ours }, checks.guess);
+    checks.proved();
   }
+  const connections = plans ? await readPlan(channel) : 1;
   channel.establish(timeout, theirs.timeout);
-  return { channel, capabilities: theirs.capabilities };
+  return { channel, capabilities: theirs.capabilities, connections, peerTimeout: theirs.timeout };
 }
 
 function greet(
-  { capabilities }: Party,
+  party: Party,
   { password, pairingCode, timeout }: Terms,
+  canJoin: boolean,
 ): { version: number; payload: Buffer; auth: number; nonce: Buffer } {
   const auth = pairingCode ? Auth.PAIRING_CODE : password ? Auth.SECRET : Auth.NONE;
   const nonce = password ? newNonce() : Buffer.alloc(0);
+  const capabilities = canJoin ? [...party.capabilities, JOIN_CAPABILITY] : party.capabilities;
   const payload = encodeGreeting({ minVersion: VERSION, capabilities, timeout, auth, nonce });
   return { version: VERSION, payload, auth, nonce };
 }

@@ -10,11 +10,14 @@ import { explainMismatch } from '../secure/mismatch.js';
 import { deliver, TransferStats } from '../transfer-stats.js';
 import { Channel } from '../wire/channel.js';
 import { type Connection, otherSide } from '../wire/connection.js';
+import { FrameType } from '../wire/frames.js';
 import { plainAddress, reachableAt } from './addresses.js';
 import { Admission } from './admission.js';
 import { bind } from './bind.js';
 import type { CommonOptions, ListenerSettings } from './connect-options.js';
+import type { Opening } from './handshake.js';
 import type { Role } from './role.js';
+import { Joinable } from './striping/joining.js';
 
 /** Connections that are not transfers. One more drops the oldest, so silent ones cannot keep a peer out. */
 const MAX_STRANGERS = 1024;
@@ -61,6 +64,7 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
   readonly #role: Role;
   readonly #plan: Plan;
   readonly #admission: Admission;
+  readonly #joinable: Joinable;
   readonly #strangers = new Set<Channel>();
   /** With a promise that resolves when each has been reported. */
   readonly #transfers = new Map<Channel, Promise<unknown>>();
@@ -78,6 +82,7 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
     this.#role = role;
     this.#plan = plan;
     this.#admission = new Admission(role, plan);
+    this.#joinable = new Joinable(plan);
     this.closed = this.#run();
     deliver(onEvent, { event: 'listening', port, addresses: this.addresses, dir, secret: !!password, pairingCode });
   }
@@ -137,24 +142,43 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
     const peer = showAddress(address, socket.remotePort ?? 0);
     // It has already gone.
     if (address === '') return void socket.destroy();
-    const slabSize = (): number => (this.#transfers.size > FEW_TRANSFERS ? SMALL_SLAB : LARGE_SLAB);
-    const channel = new Channel(socket, otherSide(this.#role.side), peer, this.#plan.password ? undefined : slabSize);
+    const isCrowded = (): boolean => this.#transfers.size > FEW_TRANSFERS || this.#joinable.size > 0;
+    const slabSize = this.#plan.password ? undefined : (): number => (isCrowded() ? SMALL_SLAB : LARGE_SLAB);
+    const channel = new Channel(socket, otherSide(this.#role.side), peer, slabSize);
     if (this.#strangers.add(channel).size > MAX_STRANGERS) this.#drop(this.#strangers.values().next().value as Channel);
-    let error: HsendError | undefined;
+    let isJoining = false;
     try {
-      const connection = await this.#admission.admit(channel, address, () => this.#checkRoom());
-      channel.signal.throwIfAborted();
-      this.#checkRoom();
-      const transfer = this.#transfer(connection);
-      this.#strangers.delete(channel);
-      this.#transfers.set(channel, transfer);
-      error = await transfer;
+      const opening = await this.#admission.meet(channel, address);
+      isJoining = opening.type === FrameType.JOIN;
+      await (isJoining ? this.#join(channel, opening) : this.#admit(channel, address, opening));
     } catch (thrown) {
-      error = toHsendError(thrown);
-      this.#refused(channel, explainMismatch(error, this.#plan.password));
+      const error = toHsendError(thrown);
+      // A connection may well come too late to join a transfer, and that is nobody's failure.
+      if (!isJoining) this.#refused(channel, explainMismatch(error, this.#plan.password));
+      await channel.close(error);
+      this.#strangers.delete(channel);
     }
-    await channel.close(error);
+  }
+
+  async #join(channel: Channel, { payload }: Opening): Promise<void> {
+    const stream = await this.#joinable.admit(channel, payload);
     this.#strangers.delete(channel);
+    await stream.carry(channel);
+  }
+
+  async #admit(first: Channel, address: string, opening: Opening): Promise<void> {
+    const joinable = this.#joinable;
+    const handshake = await this.#admission.admit(first, address, opening, () => this.#checkRoom(), joinable.hasRoom);
+    first.signal.throwIfAborted();
+    this.#checkRoom();
+    this.#strangers.delete(first);
+    const isStriped = handshake.connections > 1;
+    // The port stays open for the transfer's other connections.
+    if (this.#plan.until === 'first connection' && !isStriped) this.#stopListening();
+    const connection = isStriped ? joinable.stripe(handshake) : handshake;
+    const transfer = this.#transfer(connection);
+    this.#transfers.set(connection.channel, transfer);
+    await connection.channel.close(await transfer);
   }
 
   #refused(channel: Channel, { code, message }: HsendError): void {
@@ -168,7 +192,7 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
   }
 
   #checkRoom(): void {
-    const { maxConnections } = this.#plan;
+    const maxConnections = this.#plan.until === 'first connection' ? 1 : this.#plan.maxConnections;
     if (this.#transfers.size < maxConnections) return;
     const message = `it is busy with its limit of ${maxConnections} connections; try again later, or use --wait`;
     throw new HsendError('BUSY', message);
@@ -178,7 +202,6 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
   async #transfer(connection: Connection): Promise<HsendError | undefined> {
     const { channel } = connection;
     const { until } = this.#plan;
-    if (until === 'first connection') this.#stopListening(channel);
     const stats = new TransferStats((event) => this.#report(Object.assign(event, { peer: channel.address })));
     const thrown = await this.#role
       .newTransfer(stats)
@@ -187,13 +210,14 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
     this.#transfers.delete(channel);
     const { spent } = this.#role;
     const fatal = thrown && spent ? withNote(thrown, spent) : thrown;
-    const isLast = until === 'first complete' && this.#server.listening && (!fatal || spent !== undefined);
+    const isComplete = this.#server.listening && (!fatal || spent !== undefined);
+    const isLast = until === 'first connection' || (until === 'first complete' && isComplete);
     if (isLast) {
       this.#stopListening();
       await this.#cutTransfers('another connection has completed the transfer');
     }
     const { error } = stats.finish(fatal);
-    if (isLast || until === 'first connection') this.#verdict = error;
+    if (isLast) this.#verdict = error;
     return thrown;
   }
 

@@ -5,12 +5,14 @@ import { Channel } from '../wire/channel.js';
 import type { Side } from '../wire/connection.js';
 import type { DialSettings } from './connect-options.js';
 import { openSocket } from './socket.js';
+import { idleClock } from './striping/plan.js';
 
 const SLAB = 2 * 1024 * 1024;
+const SMALL_SLAB = 256 * 1024;
 
 export interface Route {
-  /** A channel that is ready for the handshake. `patience` is how many milliseconds a connection may take. */
-  open(patience: number, signal: AbortSignal): Promise<Channel>;
+  /** A channel for the handshake, or with `isExtra` for joining a transfer. It may take `patience` milliseconds. */
+  open(patience: number, signal: AbortSignal, isExtra?: boolean): Promise<Channel>;
   /** Milliseconds between tries while the other end is not up. */
   readonly pause: number;
 }
@@ -30,10 +32,14 @@ export async function routeTo(
   }
   return {
     pause: 100,
-    async open(patience, signal) {
+    async open(patience, signal, isExtra) {
+      const idle = idleClock();
       const socket = await openSocket(settings, peerSide, patience, signal);
       const readsContent = peerSide === 'sender' && !settings.password;
-      return new Channel(socket, peerSide, showAddress(host, port), readsContent ? (): number => SLAB : undefined);
+      const slabSize = (): number => (isExtra ? SMALL_SLAB : SLAB);
+      const channel = new Channel(socket, peerSide, showAddress(host, port), readsContent ? slabSize : undefined);
+      channel.roundTrip = idleClock() - idle;
+      return channel;
     },
   };
 }

@@ -39,7 +39,7 @@ export async function serveStdio(
     const version = await channel.readPreamble();
     channel.write([encodePreamble()]);
     const terms = { timeout: toTimeout(request.timeout / 1000), password: undefined };
-    const connection = await answerHandshake(channel, version, role, terms);
+    const connection = await answerHandshake(channel, { ...(await channel.next()), version }, role, terms);
     await role.newTransfer(new TransferStats(undefined)).run(connection);
   } catch (thrown) {
     error = toHsendError(thrown);

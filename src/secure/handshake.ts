@@ -1,14 +1,13 @@
 // From the two greetings to an encrypted channel: CPace, then TLS 1.3 with CPace's key as the pre-shared key.
-import { constants, hkdfSync, timingSafeEqual } from 'node:crypto';
-import tls from 'node:tls';
+import { hkdfSync, timingSafeEqual } from 'node:crypto';
 import { HsendError } from '../errors.js';
 import type { Channel } from '../wire/channel.js';
 import { otherSide, type Side } from '../wire/connection.js';
 import { FieldReader, FieldWriter } from '../wire/fields.js';
 import { FrameType } from '../wire/frames.js';
 import { calculateGenerator, lvCat, sampleScalar, scalarMult, scalarMultVerify, sessionKey } from './cpace.js';
+import { encryptAsDialler, encryptAsListener } from './tls.js';
 
-const IDENTITY = 'hsend';
 const KEY_LENGTH = 32;
 
 /** What one end said before the exchange: its version byte, its whole greeting, and the nonce in that. */
@@ -53,13 +52,6 @@ function begin({ password, diallerSide, dialler, listener }: Exchange, role: 'di
   };
 }
 
-/** A context holds the keys of its session tickets, so no two connections share one. */
-function secureContext(): tls.SecureContext {
-  // Only suites with SHA-256 can use a key given through pskCallback. No certificate is ever trusted.
-  const ciphers = 'TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256';
-  return tls.createSecureContext({ minVersion: 'TLSv1.3', ciphers, ca: [], secureOptions: constants.SSL_OP_NO_TICKET });
-}
-
 export async function secureDialler(channel: Channel, exchange: Exchange): Promise<void> {
   const party = begin(exchange, 'dialler');
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).finish());
@@ -69,18 +61,7 @@ export async function secureDialler(channel: Channel, exchange: Exchange): Promi
   if (theirs.length !== KEY_LENGTH || !timingSafeEqual(theirs, confirmation)) {
     throw new HsendError('SECRET_MISMATCH', `${channel.peer} has a different secret or pairing code; nothing was sent`);
   }
-  const options: tls.ConnectionOptions = {
-    secureContext: secureContext(),
-    pskCallback: () => ({ psk, identity: IDENTITY }),
-    // The check below takes the place of Node's, which is about certificates.
-    rejectUnauthorized: false,
-  };
-  const socket = await channel.upgrade((plain) => tls.connect({ ...options, socket: plain }), 'secureConnect');
-  if (!socket.isSessionReused() || socket.getPeerX509Certificate()) {
-    const error = new HsendError('SECRET_MISMATCH', `${channel.peer} offered a certificate in place of the shared key`);
-    await channel.destroy();
-    throw error;
-  }
+  await encryptAsDialler(channel, psk);
 }
 
 /** `admit` runs before the reply that lets the peer test its guess, and may throw to withhold it. */
@@ -90,19 +71,5 @@ export async function secureListener(channel: Channel, exchange: Exchange, admit
   const party = begin(exchange, 'listener');
   const { psk, confirmation } = party.keys(theirShare);
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).bytes(confirmation).finish());
-  const unproved = (cause?: unknown): HsendError =>
-    new HsendError('SECRET_MISMATCH', `${channel.peer} did not prove that it has the secret`, { cause });
-  let keyWasUsed = false;
-  const pskCallback = (_socket: unknown, identity: string): Buffer | null => {
-    keyWasUsed = identity === IDENTITY;
-    return keyWasUsed ? psk : null;
-  };
-  // With no certificate and no session to resume, TLS can complete only with the key.
-  const options = { isServer: true, secureContext: secureContext(), pskCallback };
-  try {
-    await channel.upgrade((plain) => new tls.TLSSocket(plain, options), 'secure');
-  } catch (cause) {
-    throw unproved(cause);
-  }
-  if (!keyWasUsed) throw unproved();
+  await encryptAsListener(channel, psk);
 }

@@ -26,6 +26,7 @@ export class Channel {
   readonly reader: ExactReader = new ExactReader(() => this.#socket.resume());
   /** How messages name the other end. */
   readonly peer: string;
+  readonly peerSide: Side;
   /** Its host and port. */
   readonly address: string;
   /** Bytes given to `write`, and how many of them the socket has been given. */
@@ -48,6 +49,7 @@ export class Channel {
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
   constructor(socket: Duplex, peerSide: Side, address: string, slabSize?: () => number) {
     this.peer = `the ${peerSide} at ${address}`;
+    this.peerSide = peerSide;
     this.address = address;
     this.reader.highWater = HANDSHAKE_BUFFER;
     const direct =
@@ -225,6 +227,7 @@ export class Channel {
   lost(): HsendError {
     if (this.failure) return this.failure;
     const cause = this.#socketError;
+    if (cause instanceof HsendError) return cause;
     if (systemCode(cause)?.startsWith('ERR_SSL_')) {
       return new HsendError('DAMAGED', `damaged data: TLS with ${this.peer} failed (${systemCode(cause)})`, { cause });
     }

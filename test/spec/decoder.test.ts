@@ -45,7 +45,12 @@ it.each(['auto', 'huffman', 'lz', 'none'] as const)('reads a tree that was sent 
   chmodSync(join(from, 'tree/mixed'), 0o640);
   utimesSync(join(from, 'tree/mixed'), 0, '-1.25');
   const { host, recorded } = await proxy((await receiver({ dir: scratch() })).port);
-  await send({ host, codec, sources: [join(from, 'tree'), { name: 'piped', data: Readable.from([prose(9000)]) }] });
+  await send({
+    host,
+    codec,
+    connections: 1,
+    sources: [join(from, 'tree'), { name: 'piped', data: Readable.from([prose(9000)]) }],
+  });
 
   const entries = Object.fromEntries(decodeTransfer(Buffer.concat(recorded.up)).map((entry) => [entry.name, entry]));
   for (const [name, content] of Object.entries({ ...files, piped: prose(9000) })) {
@@ -60,7 +65,9 @@ it('reads a transfer whose last file the receiver failed while it was open', asy
   const endless = new Readable({ read: () => undefined });
   endless.push(prose(5000));
   const { host, recorded } = await proxy((await receiver({ dir: scratch(), maxSize: 100 })).port);
-  await expect(send({ host, sources: { name: 'piped', data: endless } })).rejects.toMatchObject({ code: 'INCOMPLETE' });
+  await expect(send({ host, connections: 1, sources: { name: 'piped', data: endless } })).rejects.toMatchObject({
+    code: 'INCOMPLETE',
+  });
   expect(decodeTransfer(Buffer.concat(recorded.up))).toEqual([
     { kind: 'file', name: Buffer.from('piped'), target: Buffer.alloc(0) },
   ]);

@@ -1,5 +1,6 @@
 // Both directions through a real ssh and sshd.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { receive, send } from '../../src/index.js';
@@ -79,13 +80,17 @@ describe('only what was asked for arrives', () => {
   /** A far end that sends `sources`, whatever it was asked for. */
   async function liar(from: string, sources: object[]) {
     const { bin, flags } = await sshd();
-    const dist = (name: string) => JSON.stringify(new URL(`../../dist/${name}.js`, import.meta.url));
-    const program = `import { serveStdio } from ${dist('connect/stdio')};
-      import { SenderRole } from ${dist('send/sender-role')};
+    const source = (name: string) => JSON.stringify(new URL(`../../src/${name}.ts`, import.meta.url));
+    const program = `import { serveStdio } from ${source('connect/stdio')};
+      import { SenderRole } from ${source('send/sender-role')};
       const role = new SenderRole({ sources: ${JSON.stringify(sources)} });
       const stdio = { input: process.stdin, output: process.stdout, signal: new AbortController().signal };
       await serveStdio('sender', stdio, async () => (await role.open(), role));`;
-    script(bin, 'hsend', `exec node ${put(bin, 'liar.mjs', program)}`);
+    script(
+      bin,
+      'hsend',
+      `exec node --import ${createRequire(import.meta.url).resolve('tsx')} ${put(bin, 'liar.mjs', program)}`,
+    );
     const home = scratch();
     const hrecv = start('hrecv', [...flags, '--from', from, '--json'], { cwd: home, env: { HOME: home } });
     return { code: (await hrecv.exited).code, stored: listing(home), outcomes: outcomes(hrecv.events) };

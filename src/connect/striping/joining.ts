@@ -1,0 +1,128 @@
+// How more connections join a transfer: the dialler's side, and the listener's.
+import { createHmac, randomBytes } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { HsendError } from '../../errors.js';
+import { newNonce } from '../../secure/secret.js';
+import { Channel } from '../../wire/channel.js';
+import type { Connection } from '../../wire/connection.js';
+import { encodeFrame, type Frame, FrameType } from '../../wire/frames.js';
+import { encodePreamble } from '../../wire/greeting.js';
+import {
+  decodeGrant,
+  decodeJoin,
+  encodeGrant,
+  encodeJoin,
+  type Grant,
+  ID_LENGTH,
+  KEY_LENGTH,
+} from '../../wire/striping.js';
+import type { Handshake, Terms } from '../handshake.js';
+import type { Route } from '../route.js';
+import { StripedStream, WINDOW } from './striped-stream.js';
+
+/** Striped transfers of one listener, which share one window. Any others keep to one connection. */
+const MAX_STRIPED = 16;
+const MIN_WINDOW = 256 * 1024;
+
+/** The same connection, as a channel over `stream`. */
+function over(stream: StripedStream, { channel, capabilities, peerTimeout }: Handshake, timeout: number): Connection {
+  const striped = new Channel(stream, channel.peerSide, channel.address);
+  striped.roundTrip = channel.roundTrip;
+  striped.establish(timeout, peerTimeout);
+  return { channel: striped, capabilities };
+}
+
+/** Each connection has a key of its own, and none of them lets anyone test a guess at the secret. */
+function keyOf({ key }: Grant, nonce: Buffer): Buffer {
+  return createHmac('sha256', key).update(nonce).digest();
+}
+
+export function stripeAsDialler(handshake: Handshake, route: Route, { password, timeout }: Terms): Connection {
+  const ended = new AbortController();
+  let grant: Grant | undefined;
+  let [wanted, opened] = [1, 1];
+
+  async function join(granted: Grant): Promise<void> {
+    const channel = await route.open(timeout, ended.signal, true);
+    const abort = (): void => void channel.destroy();
+    ended.signal.addEventListener('abort', abort);
+    try {
+      const nonce = newNonce();
+      channel.setDeadline(timeout);
+      channel.write([encodePreamble(), ...encodeFrame(FrameType.JOIN, encodeJoin({ id: granted.id, nonce }))]);
+      await channel.readPreamble();
+      await channel.expect(FrameType.READY);
+      if (password) await (await import('../../secure/tls.js')).encryptAsDialler(channel, keyOf(granted, nonce));
+      channel.establish(timeout, handshake.peerTimeout);
+      await stream.carry(channel);
+    } finally {
+      ended.signal.removeEventListener('abort', abort);
+      await channel.destroy();
+    }
+  }
+
+  function grow(connections: number): void {
+    wanted = Math.max(wanted, connections);
+    // A connection that cannot be had, as behind a forwarder that takes one, only leaves the transfer slower.
+    for (; grant && opened < wanted; opened++) join(grant).catch(() => undefined);
+  }
+
+  function onGrant({ type, payload }: Frame): boolean {
+    if (type !== FrameType.GRANT || grant) return false;
+    grant = decodeGrant(payload);
+    grow(wanted);
+    return true;
+  }
+
+  const { channel, connections: most } = handshake;
+  const stream = new StripedStream({ roundTrip: channel.roundTrip, most, window: () => WINDOW, grow });
+  setMaxListeners(2 * most, ended.signal);
+  stream.once('close', () => ended.abort());
+  void stream.carry(channel, onGrant);
+  return over(stream, handshake, timeout);
+}
+
+/** A listener's striped transfers, by the ids that their diallers were granted. */
+export class Joinable {
+  readonly #transfers = new Map<string, { grant: Grant; stream: StripedStream; peerTimeout: number }>();
+  readonly #terms: Terms;
+
+  constructor(terms: Terms) {
+    this.#terms = terms;
+  }
+
+  get size(): number {
+    return this.#transfers.size;
+  }
+
+  get hasRoom(): boolean {
+    return this.size < MAX_STRIPED;
+  }
+
+  stripe(handshake: Handshake): Connection {
+    const { channel, connections, peerTimeout } = handshake;
+    const grant = { id: randomBytes(ID_LENGTH), key: randomBytes(KEY_LENGTH) };
+    const window = (): number => Math.max(MIN_WINDOW, Math.floor(WINDOW / Math.max(1, this.size)));
+    // Many handshakes at once may all have been told that there was room.
+    const most = this.hasRoom ? connections : 1;
+    const stream = new StripedStream({ roundTrip: channel.roundTrip, most, window });
+    this.#transfers.set(grant.id.toString('hex'), { grant, stream, peerTimeout });
+    stream.once('close', () => this.#transfers.delete(grant.id.toString('hex')));
+    channel.send(FrameType.GRANT, encodeGrant(grant));
+    void stream.carry(channel);
+    return over(stream, handshake, this.#terms.timeout);
+  }
+
+  /** Answers JOIN. The result is the stream that the channel has shown that it belongs to. */
+  async admit(channel: Channel, payload: Buffer): Promise<StripedStream> {
+    const { id, nonce } = decodeJoin(payload);
+    const transfer = this.#transfers.get(id.toString('hex'));
+    if (!transfer || transfer.stream.isFull) throw new HsendError('REFUSED', 'there is no such transfer to join');
+    const { password, timeout } = this.#terms;
+    const tls = password && (await import('../../secure/tls.js'));
+    channel.send(FrameType.READY);
+    await tls?.encryptAsListener(channel, keyOf(transfer.grant, nonce));
+    channel.establish(timeout, transfer.peerTimeout);
+    return transfer.stream;
+  }
+}
