@@ -28,6 +28,8 @@ export interface Trial {
   scratch: string;
   /** Fills the destination folder before the clock starts, as with an older copy. */
   prepare?(folder: string, contender: Contender): unknown;
+  /** A destination that lasts from run to run, in place of a new one. The caller compares the copy. */
+  kept?: string;
 }
 
 export interface Run {
@@ -76,9 +78,10 @@ export async function runRounds(hosts: Hosts, field: Contender[], trial: Trial, 
 }
 
 /** One timed transfer into a new folder, with the copy compared afterwards. */
-export async function runOnce(hosts: Hosts, contender: Contender, { path, scratch, prepare }: Trial): Promise<Run> {
-  const folder = join(scratch, 'copy');
-  mkdirSync(folder);
+export async function runOnce(hosts: Hosts, contender: Contender, trial: Trial): Promise<Run> {
+  const { path, scratch, prepare, kept } = trial;
+  const folder = kept ?? join(scratch, 'copy');
+  mkdirSync(folder, { recursive: true });
   await prepare?.(folder, contender);
   execFileSync('sync', ['-f', folder]);
   const [near, far] = contender.isDownload ? [hosts.receiver, hosts.sender] : [hosts.sender, hosts.receiver];
@@ -94,7 +97,7 @@ export async function runOnce(hosts: Hosts, contender: Contender, { path, scratc
       await sleep(20);
     }
     const settled = sleep(SETTLE_MS);
-    touchMemory(path, join(scratch, 'filler'));
+    if (!kept) touchMemory(path, join(scratch, 'filler'));
     await settled;
     const command = contender.connect(job);
     const [outBefore, backBefore] = bytesSent(hosts);
@@ -109,13 +112,13 @@ export async function runOnce(hosts: Hosts, contender: Contender, { path, scratc
     if (!contender.isDaemon) await succeeded(listener);
     const seconds = (performance.now() - began) / 1000;
     const [out, back] = bytesSent(hosts);
-    checkSame(path, join(folder, basename(path)));
+    if (!kept) checkSame(path, join(folder, basename(path)));
     const [senderPeak, receiverPeak] = peaks;
     return { seconds, bytesOut: out - outBefore, bytesBack: back - backBefore, senderPeak, receiverPeak };
   } finally {
     clearInterval(sampling);
     if (listener.kill()) await once(listener, 'exit');
-    rmSync(folder, { recursive: true });
+    if (!kept) rmSync(folder, { recursive: true });
   }
 }
 

@@ -4,11 +4,14 @@ import { benchCodec } from './codec.js';
 import { benchLoad } from './load.js';
 import { benchRace } from './race.js';
 import { benchTransfer } from './transfer.js';
+import { benchUnchanged } from './unchanged.js';
 
 const command = new Command('npm run bench --')
   .description('Measures hsend beside its peers, and prints Markdown tables.')
   .argument('[folder]', 'files to measure on, such as the Silesia corpus', 'node_modules/assemblyscript/dist')
-  .addOption(new Option('--only <parts...>', 'run only these parts').choices(['codec', 'transfer', 'load', 'race']))
+  .addOption(
+    new Option('--only <parts...>', 'run only these parts').choices(['codec', 'transfer', 'load', 'race', 'unchanged']),
+  )
   .option('--rounds <n>', 'runs of each contender in the race', Number, 5)
   .option('--other-node <path>', 'race hsend on this Node as well')
   .option('--rows <pattern>', 'race only on the rows that match', (text) => new RegExp(text))
@@ -23,6 +26,7 @@ const parts: Record<string, () => Promise<void>> = {
   transfer: () => benchTransfer(corpus),
   load: () => benchLoad(corpus),
   race: () => benchRace({ ...flags, corpus }),
+  unchanged: () => benchUnchanged(flags),
 };
 
 console.log(`${cpus().length} cores of ${cpus()[0]?.model}, Node ${process.versions.node}, on the files of ${corpus}`);

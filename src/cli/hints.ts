@@ -3,6 +3,10 @@ import { lstatSync } from 'node:fs';
 import { toByteString, toPath } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
 import { attempt } from '../common/system.js';
+import type { TransferResult } from '../events.js';
+
+const MUCH_HASHING = 200_000_000;
+const MANY_FILES = 5000;
 
 /** By what the argument parser complains of. */
 const HINTS: Record<string, [RegExp, string][]> = {
@@ -31,4 +35,12 @@ export function checkOrder(host: string, paths: string[]): void {
   if (last !== '-' && exists(host) && !exists(last)) {
     throw usage(`there is no file ${last}; the host comes first, and then the paths`);
   }
+}
+
+/** For the closing line of a transfer that spent a second or more, mostly on finding that files were there already. */
+export function quickHint({ seconds, identical, files, codecs }: TransferResult, checkedBytes: number): string {
+  const carried = Object.values(codecs).reduce((sum, { bytes }) => sum + bytes, 0);
+  const isMuch = checkedBytes >= MUCH_HASHING || (identical >= MANY_FILES && 2 * identical > files);
+  const isSlow = seconds >= 1 && identical > 0 && isMuch && checkedBytes > 4 * carried;
+  return isSlow ? '; hsend --quick would not read unchanged files each time' : '';
 }

@@ -15,6 +15,7 @@ import type {
 import { emptyResult } from '../transfer-stats.js';
 import { Backlog } from './backlog.js';
 import { hasRatio, showCount, showRatio, showSeconds, showSize } from './format.js';
+import { quickHint } from './hints.js';
 import { Screen } from './screen.js';
 import type { SharedFlags } from './shared-flags.js';
 
@@ -31,7 +32,7 @@ export class Reporter {
   readonly #backlog = new Backlog([process.stdout, process.stderr]);
   /** The reasons for waiting that have had a line since the last transfer ended. */
   readonly #waitsTold = new Set<string>();
-  #flags: SharedFlags & { stdout?: boolean; dryRun?: boolean };
+  #flags: SharedFlags & { stdout?: boolean; dryRun?: boolean; quick?: boolean; from?: unknown };
 
   constructor(program: string, verb: 'Sent' | 'Received') {
     this.screen = new Screen(program);
@@ -40,7 +41,7 @@ export class Reporter {
     this.#flags = { json: process.argv.includes('--json'), stdout: process.argv.includes('--stdout') };
   }
 
-  configure(flags: SharedFlags & { stdout?: boolean; dryRun?: boolean }): void {
+  configure(flags: SharedFlags & { stdout?: boolean; dryRun?: boolean; quick?: boolean; from?: unknown }): void {
     this.#flags = flags;
   }
 
@@ -104,11 +105,13 @@ export class Reporter {
       case 'error':
         this.#showError(event);
         break;
-      case 'done':
+      case 'done': {
+        const checked = this.#progress.get(event.peer)?.checkedBytes ?? 0;
         this.#progress.delete(event.peer);
         this.#waitsTold.clear();
         this.screen.clear();
-        this.#showResult(event);
+        this.#showResult(event, checked);
+      }
     }
   };
 
@@ -172,7 +175,7 @@ export class Reporter {
     else this.screen.error(printable(peer && !message.includes(peer) ? `${peer}: ${message}` : message));
   }
 
-  #showResult(result: DoneEvent): void {
+  #showResult(result: DoneEvent, checked: number): void {
     const { ok, files, folders, links, failed, identical, skipped, bytes, wireBytes, seconds, peer } = result;
     if (!ok && failed + files + result.deleted === 0) return;
     const counts = [
@@ -194,6 +197,8 @@ export class Reporter {
       this.say(`${would}${doomed}${failures}; nothing was changed`);
       return;
     }
+    const mayAsk = !this.#flags.quick && (this.#verb === 'Sent' || this.#flags.from !== undefined);
+    const hint = mayAsk ? quickHint(result, checked) : '';
     const deletions = result.deleted > 0 ? `; ${result.deleted} deleted` : '';
     const codecs = Object.entries(result.codecs)
       .filter(([, share]) => share.bytes > 0)
@@ -209,7 +214,7 @@ export class Reporter {
     const speed = hasSpeed ? ` at ${showSize(carried / seconds)}/s` : '';
     const wire = `${showSize(wireBytes)} on the wire${isContent ? `, ratio ${showRatio(carried, wireBytes)} (${shares.join(', ')})` : ''}`;
     this.say(
-      `${this.#verb} ${what}${peer ? ` ${this.#verb === 'Sent' ? 'to' : 'from'} ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${deletions}${failures}`,
+      `${this.#verb} ${what}${peer ? ` ${this.#verb === 'Sent' ? 'to' : 'from'} ${peer}` : ''} in ${showSeconds(seconds)}${speed}; ${wire}${deletions}${failures}${hint}`,
     );
   }
 }

@@ -36,8 +36,10 @@ export function speedFlags(): Option[] {
 
 export function againFlags(): Option[] {
   return [
+    flag('--quick', 'trust remembered checksums for files that have not changed'),
     flag('--mirror', 'in each folder sent, delete what the source does not have; needs hrecv --allow-delete'),
     flag('--max-delete <n>', 'delete nothing if more would go (default: half of what is there, or 10)', parseNumber),
+    flag('--preview', 'connect, list what would be sent, replaced and deleted, and change nothing'),
   ];
 }
 

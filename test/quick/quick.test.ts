@@ -14,8 +14,10 @@ import { release, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, type TestContext, vi } from 'vitest';
 import { DigestCache } from '../../src/cache/digest-cache.js';
+import { quickHint } from '../../src/cli/hints.js';
 import { toStamp } from '../../src/common/stamp.js';
 import type { HsendEvent, ListenOptions, SendOptions } from '../../src/index.js';
+import { emptyResult } from '../../src/transfer-stats.js';
 import { until } from '../files/cuts.js';
 import { bindDisk, canMount, exfatDisk, ext2Disk, smallDisk } from '../files/machine.js';
 import { contents, destination, fileEvents, LARGE, SIZES } from '../files/support.js';
@@ -213,4 +215,15 @@ describe.skipIf(!ON_TRUSTED_DISK)('the cache', () => {
     expect(contents(dir)).toEqual(contents(source));
     expect(listing(env.XDG_CACHE_HOME)).toEqual(['hsend', 'hsend/received-1.digests', 'hsend/sent-1.digests']);
   });
+});
+
+it('is mentioned after a run that spent long on hashing, and after no other', () => {
+  const run = { ...emptyResult(), files: 100, identical: 99, seconds: 3 };
+  const codecs = { stored: { bytes: 1e9, wireBytes: 1e9 } };
+  expect(quickHint(run, 1e9)).toContain('--quick');
+  expect(quickHint({ ...run, files: 50_000, identical: 50_000 }, 1e6)).toContain('--quick');
+  const others = [{ seconds: 0.5 }, { identical: 0 }, { codecs }].map((change) =>
+    quickHint({ ...run, ...change }, 1e9),
+  );
+  expect([...others, quickHint(run, 1e6)]).toEqual(['', '', '', '']);
 });
