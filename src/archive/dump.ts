@@ -5,6 +5,7 @@ import { showName } from '../common/byte-strings.js';
 import { newHash } from '../common/digest.js';
 import { HsendError, toHsendError } from '../errors.js';
 import { listBlocks } from '../huffman/blocks.js';
+import { decodeArriving } from '../wire/arriving.js';
 import {
   type Chunk,
   decodeChunk,
@@ -183,6 +184,8 @@ function describeControl(type: number, payload: Buffer): string[] {
     case FrameType.END:
     case FrameType.DONE:
       return [`offers: ${decodeCount(payload)}`];
+    case FrameType.ARRIVING:
+      return [`about ${decodeArriving(payload).size} bytes of the next chunk`];
     case FrameType.ACK:
       return [`${decodeAck(payload).consumed} bytes read`];
     default:

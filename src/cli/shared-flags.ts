@@ -24,6 +24,7 @@ export function choosingFlags(): Option[] {
     flag('--name <name>', 'the name that one path, or "-", arrives under'),
     flag('--exclude <pattern>', 'leave out what matches, in gitignore syntax; repeatable', collect),
     flag('-L, --follow-links', 'send what links point to'),
+    flag('--growing', 'send a file that is being appended to, such as a log, as far as it went at first'),
   ];
 }
 

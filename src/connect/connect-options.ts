@@ -15,7 +15,7 @@ export interface CommonOptions {
   /** A shared secret or a pairing code. */
   secret?: Secret;
   /** A file that holds the secret. */
-  secretFile?: string;
+  secretFile?: string | Uint8Array;
   /** Seconds of silence after which to give up. Default 60. */
   timeout?: number;
   /** Stops a transfer, and closes a listener. */
@@ -88,7 +88,7 @@ export interface ListenerSettings {
 }
 
 export function toDialSettings(address: string | Uint8Array, options: DialOptions): DialSettings {
-  checkTypes(options, { secretFile: 'string', askSecret: 'function', askAgain: 'function', onEvent: 'function' });
+  checkTypes(options, { askSecret: 'function', askAgain: 'function', onEvent: 'function' });
   checkTypes(options, { sshCommand: 'string', remoteCommand: 'string' });
   const { host, path, port = options.port ?? DEFAULT_PORT } = toTarget(address);
   const { sshCommand, remoteCommand, secret, secretFile } = options;
@@ -114,7 +114,7 @@ export function toDialSettings(address: string | Uint8Array, options: DialOption
 }
 
 export function toListenerSettings(options: ListenerOptions): ListenerSettings {
-  checkTypes(options, { pair: 'boolean', secretFile: 'string', onEvent: 'function' });
+  checkTypes(options, { pair: 'boolean', onEvent: 'function' });
   const { pair, bind = 'localhost' } = options;
   if (typeof bind !== 'string' || bind === '') throw usage('bind must be an address, or "any"');
   const secret = passwordFrom(options);

@@ -1,5 +1,6 @@
 // The end that connects: it waits for the other end, asks for a secret, and comes back after a cut.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { showAddress } from '../common/option-checks.js';
 import { orAbort } from '../common/waiting.js';
 import { type ErrorCode, HsendError, toHsendError, withNote } from '../errors.js';
 import { explainMismatch } from '../secure/mismatch.js';
@@ -18,6 +19,7 @@ const NOT_UP: ErrorCode[] = ['CONNECT_FAILED', 'CONNECTION_LOST', 'BUSY'];
 /** A pairing code allows three guesses. */
 const MAX_ASKS = 3;
 const MIN_CONNECT_MS = 3000;
+const TELL_OF_WAIT_MS = 1000;
 const FIRST_BACKOFF_MS = 500;
 const MAX_BACKOFF_MS = 30_000;
 
@@ -31,6 +33,7 @@ export class Dialler {
   readonly #signal: AbortSignal;
   /** What ended the last connection that got past its handshake. */
   #interruption: HsendError | undefined;
+  #waitNotice: NodeJS.Timeout | undefined;
 
   constructor(role: Role, route: Route, settings: DialSettings, stats: TransferStats, signal: AbortSignal) {
     this.#role = role;
@@ -80,13 +83,27 @@ export class Dialler {
     const { wait, timeout } = this.#settings;
     const deadline = performance.now() + wait;
     const before = this.#interruption;
+    this.#tellOfWaitSoon();
     for (;;) {
       const patience = wait > 0 ? Math.min(timeout, Math.max(MIN_CONNECT_MS, deadline - performance.now())) : timeout;
       const error = await this.#connect(patience).then(() => undefined, toHsendError);
       const left = deadline - performance.now();
-      if (!error || this.#interruption !== before || !NOT_UP.includes(error.code) || left <= 0) return error;
+      if (!error || this.#interruption !== before || !NOT_UP.includes(error.code) || left <= 0) {
+        clearTimeout(this.#waitNotice);
+        return error;
+      }
       await this.#sleep(Math.min(left, this.#route.pause));
     }
+  }
+
+  #tellOfWaitSoon(): void {
+    const { wait, host, port, ssh } = this.#settings;
+    // ssh speaks for itself, and may be asking for a password.
+    if (wait <= TELL_OF_WAIT_MS || ssh) return;
+    const message = `waiting up to ${wait / 1000} s for ${commandOf(otherSide(this.#role.side))} at ${showAddress(host, port)}`;
+    const tell = (): void =>
+      void (this.#signal.aborted || this.#stats.emit({ event: 'waiting', reason: 'connect', message }));
+    this.#waitNotice = setTimeout(tell, TELL_OF_WAIT_MS).unref();
   }
 
   async #connect(patience: number): Promise<void> {
@@ -105,6 +122,7 @@ export class Dialler {
       channel = connection.channel;
       signal.throwIfAborted();
       started = true;
+      clearTimeout(this.#waitNotice);
       await this.#transfer.run(connection);
       // A receiver has the last word, which must not be cut off.
       await (this.#role.side === 'receiver' ? channel.close() : channel.destroy());

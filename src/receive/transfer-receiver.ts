@@ -3,6 +3,7 @@ import { ChunkDecoder } from '../codec/chunks.js';
 import { TimeSlice } from '../common/waiting.js';
 import { type HsendError, toHsendError } from '../errors.js';
 import { LOOK_EVERY_MS, type TransferStats } from '../transfer-stats.js';
+import { encodeArriving } from '../wire/arriving.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '../wire/content.js';
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
@@ -30,6 +31,7 @@ export class TransferReceiver {
   readonly #slice = new TimeSlice();
   /** There is one from the first frame on, which gives its mode. */
   #store!: Store;
+  #lastLook = { readStart: 0, received: 0 };
   #open: { id: number; file: FileReceiver } | undefined;
 
   constructor(
@@ -79,9 +81,17 @@ export class TransferReceiver {
     }
   }
 
-  /** Reports on a wait for the sender. */
+  /** Reports on a wait for the sender: for the rest of a slow chunk, or for a proof. */
   #look(): void {
-    if (this.#channel.reader.waiting) this.#stats.explainWait('sender', () => this.#replies.beingChecked());
+    const { reader, arriving } = this.#channel;
+    const last = this.#lastLook;
+    this.#lastLook = { readStart: reader.readStart, received: reader.received };
+    if (arriving && last.readStart === reader.readStart && last.received < reader.received) {
+      this.#stats.arriving(arriving.size, arriving.codedLength);
+      this.#channel.send(FrameType.ARRIVING, encodeArriving(arriving));
+    } else if (reader.waiting) {
+      this.#stats.explainWait('sender', () => this.#replies.beingChecked());
+    }
   }
 
   /** Opens the store. The result is the first frame for it. */

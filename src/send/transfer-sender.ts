@@ -61,6 +61,7 @@ export class TransferSender {
     this.#writer = new ChunkWriter(channel, codec, commonLz(capabilities), meter);
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
     this.#modes = new ModeExchange(settings, queue.mirror, this.#writer);
+    channel.onArriving = ({ size, codedLength }): void => stats.arriving(size, codedLength);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());
   }
 

@@ -3,11 +3,12 @@ import type { Duplex } from 'node:stream';
 import { systemCode, systemReason } from '../common/system.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
+import { type Arriving, decodeArriving, estimateArriving } from './arriving.js';
 import type { Side } from './connection.js';
 import { decodeCount, decodeError, encodeError, isEntryFailure } from './control.js';
 import { readDirectly } from './direct.js';
 import { violation } from './fields.js';
-import { encodeFrame, type Frame, FrameType, frameName, isOptional, readFrame } from './frames.js';
+import { encodeFrame, type Frame, type FrameHead, FrameType, frameName, isOptional, readFrame } from './frames.js';
 import { foreignPeer, MAGIC } from './greeting.js';
 import { MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD } from './limits.js';
 import { ExactReader, HIGH_WATER_BYTES } from './reader.js';
@@ -45,6 +46,9 @@ export class Channel {
   #throttle: Throttle | undefined;
   #timer: NodeJS.Timeout | undefined;
   #blocked = false;
+  #incoming: FrameHead | undefined;
+  /** Hears what the peer says has arrived of our next chunk. */
+  onArriving: ((part: Arriving) => void) | undefined;
 
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
   constructor(socket: Duplex, peerSide: Side, address: string, slabSize?: () => number) {
@@ -198,14 +202,26 @@ export class Channel {
   async next(): Promise<Frame> {
     for (;;) {
       const limit = this.#established ? MAX_PAYLOAD : MAX_HANDSHAKE_PAYLOAD;
-      const frame = await this.#unlessLost(readFrame(this.reader, limit));
+      const frame = await this.#unlessLost(readFrame(this.reader, limit, this.#onHead));
+      this.#incoming = undefined;
       if (frame.type === FrameType.ERROR) {
         this.#peerFailed = true;
         throw decodeError(frame.payload, this.peer);
       }
+      if (frame.type === FrameType.ARRIVING) this.onArriving?.(decodeArriving(frame.payload));
       if (frame.type === FrameType.ROUND_TRIP) this.roundTrip = decodeCount(frame.payload) / 1000;
       if (!isOptional(frame.type) || (frame.type === FrameType.ACK && this.#established)) return frame;
     }
+  }
+
+  readonly #onHead = (head: FrameHead): void => {
+    this.#incoming = head;
+  };
+
+  /** What has come of the chunk that `next` is waiting for, if it is waiting for one. */
+  get arriving(): Arriving | undefined {
+    const { partial } = this.reader;
+    return this.#incoming && partial && estimateArriving(this.#incoming.type, partial);
   }
 
   /** The next frame's payload, copied. */

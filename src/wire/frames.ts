@@ -37,6 +37,7 @@ export const FrameType = {
   DELETED: 0x35,
   PING: 0x80,
   ACK: 0x81,
+  ARRIVING: 0x84,
   ROUND_TRIP: 0x88,
 } as const;
 
@@ -102,7 +103,12 @@ export function decodeFrame(head: FrameHead, rest: Buffer): Frame {
 }
 
 /** The payload is valid until the reader's next read. */
-export async function readFrame(reader: ExactReader, limit?: number): Promise<Frame> {
+export async function readFrame(
+  reader: ExactReader,
+  limit?: number,
+  onHead?: (head: FrameHead) => void,
+): Promise<Frame> {
   const head = decodeHead(await reader.read(HEAD_LENGTH), limit);
+  onHead?.(head);
   return decodeFrame(head, await reader.read(head.length + CRC_LENGTH));
 }

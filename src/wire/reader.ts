@@ -5,6 +5,13 @@ export const HIGH_WATER_BYTES = 1024 * 1024;
 // A peer that sends a byte at a time would otherwise cost an object for each.
 const HIGH_WATER_CHUNKS = 256;
 
+/** A read of `length` bytes that has `filled` of them. `start` is some of the first. */
+export interface PartialRead {
+  length: number;
+  filled: number;
+  start: Buffer;
+}
+
 /** Turns chunks of any size into reads of an exact size. Every byte from a socket or a .huff stream passes here. */
 export class ExactReader {
   readonly #chunks: Buffer[] = [];
@@ -15,12 +22,15 @@ export class ExactReader {
   #failure: Error | undefined;
   #waitingSince: number | undefined;
   #waited = 0;
+  #length = 0;
   /** Bytes pushed so far. */
   received = 0;
   /** Bytes handed out so far. */
   consumed = 0;
   /** The memory of this many bytes from the start is no longer in use. */
   released = 0;
+  /** Where the latest read began, counted like `consumed`. */
+  readStart = 0;
   /** The source is asked to pause once this many bytes wait to be read. */
   highWater: number = HIGH_WATER_BYTES;
 
@@ -45,6 +55,13 @@ export class ExactReader {
   /** Milliseconds that reads have spent waiting for the source. */
   get waited(): number {
     return this.#waited;
+  }
+
+  /** The present read, if it is waiting for more. */
+  get partial(): PartialRead | undefined {
+    const copied = this.consumed - this.readStart;
+    const start = copied > 0 ? this.#scratch.subarray(0, copied) : this.#chunks[0];
+    return this.waiting && start ? { length: this.#length, filled: copied + this.buffered, start } : undefined;
   }
 
   /** Returns false when the source should pause. */
@@ -82,7 +99,8 @@ export class ExactReader {
   /** Exactly `length` bytes, valid until the next read. They are copied only if they span chunks. */
   async read(length: number): Promise<Buffer> {
     if (this.#failure) throw this.#failure;
-    this.released = this.consumed;
+    this.released = this.readStart = this.consumed;
+    this.#length = length;
     while (this.buffered < length && this.#chunks.length < 2) await this.#more();
     if (this.#chunks[0]?.length >= length) return this.#take(length);
 

@@ -1,13 +1,17 @@
 // What people and scripts are told while little moves, and when they do not listen.
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it } from 'vitest';
+import getPort from 'get-port';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import type { HsendEvent } from '../../src/index.js';
 import { encodeCount } from '../../src/wire/control.js';
 import { encodeFrame, FrameType } from '../../src/wire/frames.js';
 import { cutting } from '../files/cuts.js';
 import { when } from '../files/midway.js';
-import { destination, fileEvents, LARGE } from '../files/support.js';
+import { destination, fileEvents, LARGE, trySend } from '../files/support.js';
 import { run, start, startReceiver } from '../support/commands.js';
 import { noise, put, scratch, sha256 } from '../support/files.js';
 import { proxy, type Tamper } from '../support/network.js';
@@ -40,6 +44,14 @@ describe('the closing line', () => {
   });
 });
 
+it('--wait says what it waits for', async () => {
+  const port = await getPort({ host: '127.0.0.1' });
+  const hsend = start('hsend', [`127.0.0.1:${port}`, put(scratch(), 'a', ''), '--wait', 30]);
+  await hsend.until(({ stderr }) => stderr === `waiting up to 30 s for hrecv at 127.0.0.1:${port}\n`);
+  await destination({ port });
+  expect((await hsend.exited).code).toBe(0);
+});
+
 it('each end says whom it waits for while a proof is outstanding', async () => {
   const dir = scratch();
   const [path] = [scratch(), dir].map((folder) => put(folder, 'big', noise(LARGE)));
@@ -56,6 +68,34 @@ it('each end says whom it waits for while a proof is outstanding', async () => {
   expect(hrecv.events.filter(({ event }) => event === 'waiting')).toMatchObject([
     { reason: 'check', message: 'waiting for the sender to check its copy of big' },
   ]);
+});
+
+it.each([1, 20])('progress moves on both ends while the one chunk of %i file(s) crosses a slow link', async (count) => {
+  const seen = { sender: new Set<number>(), receiver: new Set<number>() };
+  const note = (end: Set<number>) => (event: HsendEvent) => event.event === 'progress' && end.add(event.bytes);
+  const partial = (end: Set<number>) => [...end].filter((bytes) => bytes > 0 && bytes < 100_000);
+  const { port } = await destination({ onEvent: note(seen.receiver) });
+  const link = createServer((near) => {
+    const far = connect(port, '127.0.0.1');
+    far.pipe(near);
+    const trickle = setInterval(() => {
+      const piece = near.read(partial(seen.sender).length < 3 ? Math.min(500, near.readableLength) : undefined);
+      if (piece) far.write(piece);
+    }, 20);
+    near.on('close', () => [clearInterval(trickle), far.destroy()]);
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => void link.close());
+  await once(link, 'listening');
+  const sources = Array.from({ length: count }, (_, index) => ({
+    name: `${index}`,
+    data: noise(100_000 / count, index),
+  }));
+  const host = `127.0.0.1:${(link.address() as AddressInfo).port}`;
+  expect((await trySend({ host, sources, onEvent: note(seen.sender) })).code).toBe(0);
+  for (const end of Object.values(seen)) {
+    expect(partial(end).length).toBeGreaterThanOrEqual(3);
+    expect([...end]).toEqual([...end].sort((a, b) => a - b));
+  }
 });
 
 describe('a reader of --json that stops reading holds the transfer back, and then gets every event', () => {
