@@ -1,10 +1,21 @@
 // File systems that cannot be mounted everywhere, imitated by a layer over the real one.
-import { chmodSync, fstatSync, readdirSync, type Stats, statSync, symlinkSync } from 'node:fs';
+import { once } from 'node:events';
+import {
+  chmodSync,
+  createWriteStream,
+  fstatSync,
+  readdirSync,
+  type Stats,
+  statSync,
+  symlinkSync,
+  utimesSync,
+} from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { noise, put, scratch } from '../support/files.js';
-import { contents, destination, fileEvents, SIZES, shown } from './support.js';
+import { receiver } from '../support/network.js';
+import { contents, destination, fileEvents, LARGE, SIZES, shown, trySend } from './support.js';
 
 /** Sees each call before it is made. It may change the arguments, or throw. */
 type Hook = (call: string, args: unknown[]) => void;
@@ -82,6 +93,108 @@ describe('where the file system folds case and accents', () => {
     foldBelow(dir);
     expect(await take(join(from, 'top'))).toMatchObject({ code: 6, failed: 3 });
     expect(contents(join(dir, 'top'))).toEqual({ DIR: 'folder', 'DIR/a': 'text', LINK: '-> DIR' });
+  });
+});
+
+describe('where the file system stores names decomposed', () => {
+  const [COMPOSED, DECOMPOSED] = ['caf\u00e9', 'cafe\u0301'];
+
+  async function decomposing() {
+    const to = await destination({ onConflict: 'overwrite' });
+    intercept((_, args) => {
+      for (const [index, arg] of args.slice(0, 2).entries()) {
+        if (String(arg).startsWith(`${to.dir}/`)) args[index] = String(arg).normalize('NFD');
+      }
+    });
+    return to;
+  }
+
+  it('a composed name is identical the next time, and can be replaced', async () => {
+    const { dir, take } = await decomposing();
+    const name = `${COMPOSED}/${COMPOSED}.txt`;
+    const outcomes = [];
+    for (const data of ['one', 'one', 'two']) outcomes.push((await take({ name, data })).outcomes[name]);
+    expect(outcomes).toEqual(['stored', 'identical', 'stored']);
+    expect(Object.values(contents(dir))).toEqual(['folder', 'two']);
+  });
+
+  it.each([
+    [COMPOSED, DECOMPOSED],
+    [DECOMPOSED, COMPOSED],
+  ])('both forms in one transfer do not pass for two files (%#)', async (first, second) => {
+    const { dir, take } = await decomposing();
+    const sent = await take([first, second].map((name, index) => ({ name, data: String(index) })));
+    expect(sent.outcomes).toEqual({ [first]: 'stored', [second]: 'BAD_NAME' });
+    expect(Object.values(contents(dir))).toEqual(['0']);
+  });
+});
+
+describe('a call that is refused', () => {
+  const refuse = (pattern: RegExp, error: (call: string) => Error) =>
+    intercept((call) => {
+      if (pattern.test(call)) throw error(call);
+    });
+
+  it.each(['EACCES', 'EMLINK', 'ENOSYS'] as const)('link, with %s, costs no file', async (code) => {
+    const { dir, take } = await destination();
+    refuse(/^link$/, (call) => systemError(code, call));
+    expect(await take(SIZES.map((size) => ({ name: `a/${size}`, data: noise(size) })))).toMatchObject({ code: 0 });
+    expect(Object.values(contents(dir))).toEqual(['folder', ...SIZES.map((size) => shown(noise(size)))]);
+  });
+
+  it.each(['ENOTSUP', 'EINVAL', 'ENOSYS'] as const)('fsync, with %s, fails a file only under --fsync', async (code) => {
+    const [plain, strict] = [await destination({ onConflict: 'overwrite' }), await destination({ fsync: true })];
+    put(plain.dir, 'file', 'old');
+    refuse(/^fsync$/, (call) => systemError(code, call));
+    expect(await plain.take({ name: 'file', data: 'new' })).toMatchObject({ code: 0 });
+    expect(contents(plain.dir)).toEqual({ file: 'new' });
+    expect(
+      fileEvents((await strict.take(['sub/file', 'file'].map((name) => ({ name, data: 'new' })))).events),
+    ).toMatchObject([
+      { code: 'WRITE_FAILED', message: expect.stringContaining('cannot sync a folder') },
+      { code: 'WRITE_FAILED', message: expect.stringContaining('cannot sync a file') },
+    ]);
+  });
+
+  it.each([
+    [constants.errno.EDQUOT, 'disk quota exceeded (EDQUOT)'],
+    [4000, 'system error 4000 in open'],
+  ])('with error %i, which Node may not know, gives the cause and no path', async (number, reason) => {
+    const { dir, take } = await destination();
+    const code = `Unknown system error -${number}`;
+    refuse(/^open$/, (syscall) =>
+      Object.assign(new Error(`${code}, open '${dir}'`), { code, syscall, errno: -number }),
+    );
+    const [{ message }] = fileEvents((await take({ name: 'file', data: 'text' })).events);
+    expect(message).toBe(`on the receiver: cannot store it: ${reason}`);
+  });
+
+  it.each(['file', 'sub/file'])('the last rename of %s leaves the whole upload for the next run', async (name) => {
+    const { dir, take, listening } = await destination({ onConflict: 'overwrite' });
+    put(dir, name, 'old');
+    const path = put(scratch(), 'file', noise(LARGE));
+    utimesSync(path, 1, 1);
+    refuse(/^rename$/, (call) => systemError('EIO', call));
+    expect((await take({ path, name })).outcomes).toEqual({ [name]: 'WRITE_FAILED' });
+    layer.hook = undefined;
+    await listening.close();
+    const sent = await (await destination({ dir, onConflict: 'overwrite' })).take({ path, name });
+    expect(sent.wireBytes).toBeLessThan(1000);
+    expect(Object.entries(contents(dir)).filter(([, value]) => value !== 'folder')).toEqual([
+      [name, shown(noise(LARGE))],
+    ]);
+  });
+
+  it.each(['fsync', 'close'])('%s of a file on standard output fails the transfer on both ends', async (call) => {
+    const stdout = createWriteStream(join(scratch(), 'out'));
+    await once(stdout, 'open');
+    onTestFinished(() => void stdout.destroy());
+    const { host, closed } = await receiver({ stdout });
+    refuse(new RegExp(`^${call}$`), () => systemError('EIO', call));
+    expect((await trySend({ host, sources: { name: 'file', data: 'text' } })).outcomes).toEqual({
+      file: 'WRITE_FAILED',
+    });
+    expect((await closed)?.message).toContain('EIO');
   });
 });
 
