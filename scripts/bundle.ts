@@ -6,8 +6,8 @@ import { type BuildOptions, build, type Plugin } from 'esbuild';
 export const VERSION: string = JSON.parse(readFileSync('package.json', 'utf8')).version;
 export const COMMANDS = ['hsend', 'hrecv', 'huff'] as const;
 
-/** Node's modules that cost time to load, and that most runs do not use. */
-const LAZY = /^node:(child_process|dns|os|readline|tls|tty|v8|worker_threads|(dns|fs|stream|timers)\/promises)$/;
+/** Node's modules that most runs do not use, or whose many exports esbuild would copy. */
+const LAZY = /^node:(child_process|dns|os|process|readline|tls|tty|v8|worker_threads|zlib|\w+\/promises)$/;
 
 /** Loads each of those when something of it is first used, so that the source can import it as usual. */
 const lazyBuiltIns: Plugin = {
@@ -16,10 +16,12 @@ const lazyBuiltIns: Plugin = {
     plugin.onResolve({ filter: LAZY }, ({ path, namespace }) =>
       namespace === 'lazy' ? { path, external: true } : { path, namespace: 'lazy' },
     );
-    // esbuild copies a module's own properties at once, and keeps its prototype.
+    plugin.onLoad({ filter: /^node:process$/, namespace: 'lazy' }, () => ({ contents: 'module.exports = process;' }));
+    // esbuild copies a module's own properties at once, and keeps its prototype. Each name passes the proxy once.
     plugin.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
-      contents: `let loaded;
-        module.exports = Object.create(new Proxy({}, { get: (_, name) => (loaded ??= require('${path}'))[name] }));`,
+      contents: `
+        const get = (_, name, user) => Object.defineProperty(user, name, { value: require('${path}')[name] })[name];
+        module.exports = Object.create(new Proxy({}, { get }));`,
     }));
   },
 };
@@ -33,6 +35,9 @@ export async function bundle(options: BuildOptions): Promise<string[]> {
     // Code that is compiled from a cache, or is inside an executable, cannot import().
     supported: { 'dynamic-import': false },
     define: { PACKAGE_VERSION: JSON.stringify(VERSION) },
+    // The source is read and checked at each start. Names stay, for profiles and stack traces.
+    minifyWhitespace: true,
+    lineLimit: 200,
     logLevel: 'warning',
     ...options,
     plugins: [lazyBuiltIns, ...(options.plugins ?? [])],

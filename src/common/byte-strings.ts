@@ -12,7 +12,9 @@ export type Path = string | Buffer;
 
 export const NOT_ASCII: RegExp = /[\x80-\uffff]/;
 // Controls, line separators, and all that is invisible or reorders text. A selector that makes an emoji is seen.
-const UNPRINTABLE = /(?!(?<=\p{Emoji})(?<![\0-\x7f])\ufe0f)[\p{Cc}\p{Cf}\p{Cs}\p{DI}\p{Zl}\p{Zp}\u2800]/gu;
+// It is made when it is needed, as its classes take a millisecond to look up.
+const unprintable = (): RegExp =>
+  /(?!(?<=\p{Emoji})(?<![\0-\x7f])\ufe0f)[\p{Cc}\p{Cf}\p{Cs}\p{DI}\p{Zl}\p{Zp}\u2800]/gu;
 const PLAIN = /^[ -~]*$/;
 /** Text can carry a byte that is not UTF-8 as the lone surrogate U+DC00 plus that byte, as in Python. */
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
@@ -54,7 +56,7 @@ export function isText(name: ByteString): boolean {
 
 /** Text from a peer or a file system, with all that could steer a terminal or go unseen written as `\uXXXX`. */
 export function printable(text: string): string {
-  return PLAIN.test(text) ? text : text.replace(UNPRINTABLE, showMark);
+  return PLAIN.test(text) ? text : text.replace(unprintable(), showMark);
 }
 
 function showMark(mark: string): string {

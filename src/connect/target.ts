@@ -20,7 +20,8 @@ export function toTarget(address: unknown): Target {
   if (typeof address !== 'string' && !(address instanceof Uint8Array))
     throw usage(`${String(address)} is not a host; ${FORMS}`);
   const text = toByteString(address);
-  if (isIPv6(text.replace(/%\S+$/, ''))) return { host: text };
+  // Node takes milliseconds to compile its test, so only what has two colons is put to it.
+  if (/:.*:/.test(text) && isIPv6(text.replace(/%\S+$/, ''))) return { host: text };
   const refuse = (advice: string): Error => usage(`"${showName(text)}" is not a host; ${advice}`);
   const match = TARGET.exec(text);
   if (!match || /^[a-z]+:\/\//.test(text)) throw refuse(FORMS);
