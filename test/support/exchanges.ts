@@ -1,5 +1,5 @@
 // What must work between any two builds of the commands. Paths are relative, so that they suit any system.
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, type TestContext } from 'vitest';
 import { CUT_AT, KEPT, REST, SIZE, stalling, until } from '../files/cuts.js';
@@ -125,5 +125,54 @@ export function secretExchanges(ends: Ends): void {
     expect([(await send('not the code')).code, contents(to)]).toEqual([4, {}]);
     await succeeds(send(hrecv.events[0].pairingCode), hrecv.exited);
     expect(contents(to)).toEqual({ file: contents(from).file });
+  });
+}
+
+export function downloads(ends: Ends): void {
+  it.for([
+    ['plain', []],
+    ['paired', ['--pair']],
+  ] as const)('a %s download arrives', async ([, flags], test) => {
+    const { sender, receiver } = await ends(test);
+    const { from, to } = folders();
+    const listening = ['--listen', '--bind', '127.0.0.1', '--port', 0, '--json', ...flags];
+    const hsend = sender.start('hsend', [...listening, 'file', 'tree'], { cwd: from });
+    const { port, pairingCode } = await hsend.until(({ events }) => events[0]);
+    const env = pairingCode ? { HSEND_SECRET: pairingCode } : {};
+    await succeeds(receiver.run('hrecv', ['--from', `127.0.0.1:${port}`], { cwd: to, env }), hsend.exited);
+    expect(contents(to)).toEqual(contents(from));
+  });
+}
+
+export function secondRuns(ends: Ends): void {
+  /** Sends the tree once. `again` sends it with more flags, and gives the events. */
+  async function sentOnce(test: TestContext, ...flags: string[]) {
+    const { sender, receiver } = await ends(test);
+    const { from, to } = folders();
+    const env = { XDG_CACHE_HOME: scratch() };
+    const { host } = await receiver.startReceiver(['--on-conflict', 'overwrite', '--allow-delete'], { cwd: to, env });
+    const again = async (...more: string[]) => {
+      const hsend = sender.start('hsend', [host, 'file', 'tree', '--json', ...flags, ...more], { cwd: from, env });
+      await succeeds(hsend.exited);
+      return hsend.events;
+    };
+    await again();
+    return { from, to, again };
+  }
+
+  it('--preview lists what --mirror then deletes', async (test) => {
+    const { from, to, again } = await sentOnce(test, '--mirror');
+    for (const name of ['deep', '0/é 3.txt']) rmSync(join(from, 'tree', name), { recursive: true });
+    const before = contents(to);
+    const planned = (await again('--preview')).filter(({ action }) => action === 'delete');
+    expect([planned.length, contents(to)]).toEqual([4, before]);
+    expect([(await again()).at(-1).deleted, contents(to)]).toEqual([4, contents(from)]);
+  });
+
+  it('--quick sees a change that keeps the size', async (test) => {
+    const { from, to, again } = await sentOnce(test, '--quick');
+    expect((await again()).at(-1)).toMatchObject({ files: 42, identical: 42 });
+    put(from, 'tree/deep/er/large', prose(400_000, 1));
+    expect([(await again()).at(-1).identical, contents(to)]).toEqual([41, contents(from)]);
   });
 }

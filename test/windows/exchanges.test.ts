@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { contents } from '../files/support.js';
 import { present as linux } from '../support/commands.js';
-import { plainExchanges, secretExchanges, succeeds } from '../support/exchanges.js';
+import { downloads, plainExchanges, secondRuns, secretExchanges, succeeds } from '../support/exchanges.js';
 import { put } from '../support/files.js';
 import { NODE_EXE, scratchOnC, startInWine, windows, windowsPath } from './wine.js';
 
@@ -15,7 +15,7 @@ describe.each([
   ['from Linux to Windows', { sender: linux, receiver: windows }],
 ])('%s', (_direction, ends) => {
   plainExchanges(async () => ends);
-  secretExchanges(async () => ends);
+  for (const suite of [secretExchanges, downloads, secondRuns]) suite(async () => ends);
 });
 
 it('both ends take paths with a drive', async () => {
