@@ -1,27 +1,26 @@
-// A hash table in one file, from a file's stamp to its SHA-256. It is read and written a record at a time, so it takes no
+// A hash table in one file, from a file's stamp to its SHA-256. It is read and written a record at a time, in little
 // memory. It needs no lock and no repair: a record stays true for ever, and one that is torn or damaged fails its CRC-32.
 import { closeSync, constants, fstatSync, ftruncateSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { crc32 } from 'node:zlib';
 import type { Digest } from '../common/digest.js';
-import { isUnchanged, type Stamp } from '../common/stamp.js';
+import type { Stamp } from '../common/stamp.js';
 import { attempt } from '../common/system.js';
+import { BUCKET, keyOf, RECORD, Records, SLOTS } from './records.js';
 
-/** Where a record's fields start. The key is a hash of the device and the inode, and its low bits give the bucket. */
-const At = { KEY: 0, INODE: 4, DEVICE: 12, SIZE: 20, MTIME: 28, CTIME: 36, DIGEST: 44, CRC: 76 } as const;
-const RECORD = 80;
-const BUCKET = 4096;
-const SLOTS = Math.floor(BUCKET / RECORD);
 const MIN_BUCKETS = 16;
 /** 256 MiB, for some 3 million files. */
 const MAX_BUCKETS = 65_536;
+/** Once it has been asked often, a table up to this size is read whole, which saves a system call for each file. */
+const MAX_SNAPSHOT = 16 * 1024 * 1024;
+const SNAPSHOT_AFTER = 64;
 const COPY_SIZE = 1024 * 1024;
 
 export class DigestTable {
   readonly #fd: number;
   readonly #maxBuckets: number;
-  readonly #bucket = Buffer.alloc(BUCKET);
-  readonly #view = new DataView(this.#bucket.buffer);
+  readonly #bucket = new Records(BUCKET);
+  #snapshot: Records | undefined;
+  #asked = 0;
   #buckets = MIN_BUCKETS;
 
   private constructor(fd: number, maxBuckets: number) {
@@ -46,30 +45,27 @@ export class DigestTable {
   }
 
   get(stamp: Stamp): Digest | undefined {
+    const key = keyOf(stamp);
+    if (++this.#asked === SNAPSHOT_AFTER) this.#snapshot = attempt(() => this.#readWhole());
+    const early = this.#snapshot?.digestOf(key, stamp);
+    if (early) return early;
+    const find = (): Digest | undefined => this.#load(key).digestOf(key, stamp);
     // Another process may have grown the table.
-    return attempt(() => this.#find(stamp) ?? (this.#measure() ? this.#find(stamp) : undefined));
+    return attempt(() => find() ?? (this.#measure() ? find() : undefined));
   }
 
   set(stamp: Stamp, digest: Digest): void {
     attempt(() => {
       const key = keyOf(stamp);
       this.#measure();
-      let at = this.#placeFor(key, stamp);
+      let at = this.#load(key).placeFor(key, stamp, this.#buckets);
       if (at === undefined && this.#buckets < this.#maxBuckets) {
         this.#grow();
-        at = this.#placeFor(key, stamp);
+        at = this.#load(key).placeFor(key, stamp, this.#buckets);
       }
       at ??= RECORD * Math.floor(Math.random() * SLOTS);
-      const view = this.#view;
-      view.setInt32(at + At.KEY, key, true);
-      view.setBigUint64(at + At.INODE, BigInt(stamp.ino), true);
-      view.setFloat64(at + At.DEVICE, stamp.dev, true);
-      view.setFloat64(at + At.SIZE, stamp.size, true);
-      view.setFloat64(at + At.MTIME, stamp.mtimeMs, true);
-      view.setFloat64(at + At.CTIME, stamp.ctimeMs, true);
-      this.#bucket.write(digest, at + At.DIGEST, 'hex');
-      view.setUint32(at + At.CRC, this.#crcAt(at), true);
-      writeSync(this.#fd, this.#bucket, at, RECORD, this.#startOf(key) + at);
+      this.#bucket.write(at, key, stamp, digest);
+      writeSync(this.#fd, this.#bucket.bytes, at, RECORD, this.#startOf(key) + at);
     });
   }
 
@@ -77,54 +73,18 @@ export class DigestTable {
     attempt(() => closeSync(this.#fd));
   }
 
-  #find(stamp: Stamp): Digest | undefined {
-    const key = keyOf(stamp);
-    this.#load(key);
-    const at = this.#recordOf(key, stamp);
-    if (at === undefined || !this.#isWhole(at)) return undefined;
-    const view = this.#view;
-    const remembered = {
-      dev: stamp.dev,
-      ino: stamp.ino,
-      size: view.getFloat64(at + At.SIZE, true),
-      mtimeMs: view.getFloat64(at + At.MTIME, true),
-      ctimeMs: view.getFloat64(at + At.CTIME, true),
-    };
-    return isUnchanged(remembered, stamp) ? this.#bucket.toString('hex', at + At.DIGEST, at + At.CRC) : undefined;
+  #readWhole(): Records | undefined {
+    if (this.#buckets * BUCKET > MAX_SNAPSHOT) return undefined;
+    const records = new Records(this.#buckets * BUCKET);
+    readSync(this.#fd, records.bytes, 0, records.bytes.length, 0);
+    return records;
   }
 
-  /** The file's own record, or else one that is of no use. */
-  #placeFor(key: number, stamp: Stamp): number | undefined {
-    this.#load(key);
-    const own = this.#recordOf(key, stamp);
-    if (own !== undefined) return own;
-    for (let at = 0; at < SLOTS * RECORD; at += RECORD) {
-      const other = this.#view.getInt32(at + At.KEY, true);
-      if (other === 0 || this.#startOf(other) !== this.#startOf(key)) return at;
-    }
-    return undefined;
-  }
-
-  #recordOf(key: number, { dev, ino }: Stamp): number | undefined {
-    const view = this.#view;
-    for (let at = 0; at < SLOTS * RECORD; at += RECORD) {
-      if (view.getInt32(at + At.KEY, true) !== key || view.getFloat64(at + At.DEVICE, true) !== dev) continue;
-      if (view.getBigUint64(at + At.INODE, true) === BigInt(ino)) return at;
-    }
-    return undefined;
-  }
-
-  #isWhole(at: number): boolean {
-    return this.#view.getUint32(at + At.CRC, true) === this.#crcAt(at);
-  }
-
-  #crcAt(at: number): number {
-    return crc32(new Uint8Array(this.#bucket.buffer, at, At.CRC));
-  }
-
-  #load(key: number): void {
-    const count = readSync(this.#fd, this.#bucket, 0, BUCKET, this.#startOf(key));
-    if (count < BUCKET) this.#bucket.fill(0, count);
+  #load(key: number): Records {
+    const { bytes } = this.#bucket;
+    const count = readSync(this.#fd, bytes, 0, BUCKET, this.#startOf(key));
+    if (count < BUCKET) bytes.fill(0, count);
+    return this.#bucket;
   }
 
   #startOf(key: number): number {
@@ -149,16 +109,4 @@ export class DigestTable {
       writeSync(this.#fd, piece, 0, readSync(this.#fd, piece, 0, piece.length, position), length + position);
     }
   }
-}
-
-/** Never 0, which marks an empty record. */
-function keyOf({ dev, ino }: Stamp): number {
-  const [low, high] = typeof ino === 'number' ? [ino, ino / 2 ** 32] : [Number(ino & 0xffffffffn), Number(ino >> 32n)];
-  return scramble(low ^ scramble(high ^ scramble(dev))) || 1;
-}
-
-function scramble(value: number): number {
-  const once = Math.imul(value ^ (value >>> 16), 0x9e3779b1);
-  const twice = Math.imul(once ^ (once >>> 15), 0x9e3779b1);
-  return twice ^ (twice >>> 16);
 }

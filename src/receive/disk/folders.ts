@@ -101,7 +101,8 @@ export class Folders {
     const { onConflict, mayWidenModes } = this.#destination;
     // It must stay writable until its content has come.
     const firstMode = metadata ? metadata.mode | OWNER_ALL : 0o777;
-    let existing = this.#make(name, firstMode);
+    // A look costs far less than a call that fails.
+    let existing = (this.hasFreshParent(name) ? undefined : this.look(name)) ?? this.#make(name, firstMode);
     if (existing && !existing.isDirectory()) {
       if (keepsItsPlace(onConflict)) return SKIPPED;
       unlinkSync(this.#destination.path(name));

@@ -11,6 +11,8 @@ import type { Destination } from './destination.js';
 const MAX_OFFERED_WEIGHT = 16 * 1024 * 1024;
 const WEIGHT_OF_ENTRY = 100;
 const BOTH_FORMS = toByteString('\u00e9a\u0301');
+/** A name that only letter case could make one with another. */
+const PLAIN = /^(?=.*[a-z])[ -~]*[^.\x80-\xff]$/i;
 
 interface Listing {
   /** From each name in composed form to the names that are listed. */
@@ -27,6 +29,8 @@ export class Spellings {
   /** The forms in which this transfer has used each name, by its composed form. Older ones are in the second. */
   #offered = [new Map<ByteString, ByteString[]>(), new Map<ByteString, ByteString[]>()];
   #weight = 0;
+  /** The last folder that was seen to tell letter case apart. */
+  #exact: ByteString | undefined;
 
   constructor(destination: Destination, readOnly: boolean) {
     this.#readOnly = readOnly;
@@ -50,13 +54,18 @@ export class Spellings {
   /** `name` reaches an entry. Throws if that is the entry of another name. */
   check(name: ByteString): void {
     const [parent, last] = splitName(name);
+    const isPlain = PLAIN.test(last);
+    if (isPlain && parent === this.#exact) return;
     const reaches = (spelling: ByteString): boolean => {
       const path = this.#destination.path(joinName(parent, spelling));
       return attempt(() => lstatSync(path, { throwIfNoEntry: false })) !== undefined;
     };
     const rivals = this.note(name).filter((form) => form !== last && reaches(form));
     // FAT ignores dots at the end.
-    if (rivals.length === 0 && !last.endsWith('.') && !respellings(last).some(reaches)) return;
+    if (rivals.length === 0 && !last.endsWith('.') && !respellings(last).some(reaches)) {
+      if (isPlain) this.#exact = parent;
+      return;
+    }
     const known = this.#listings.get(parent);
     if (known && this.#isOwn(name, rivals, known)) return;
     const listing = this.#list(parent);
