@@ -25,6 +25,12 @@ const PAIR_WORD: u32 = 6;
 const LONG_PAIR_WORD: u32 = 8;
 /** Four codes fit in a u64 after any part of a byte. */
 const SAFE_WORD: u32 = 4;
+/** Long words are given up for the rest of a segment once they overflow more often than this, after a first few. */
+const SYMBOLS_PER_OVERFLOW: u32 = 256;
+const FREE_OVERFLOWS: u32 = 4;
+
+/** The symbol at which `packWords` last stopped. */
+let reached: u32 = 0;
 
 /** Codes `size` bytes of PLAIN, which COUNTS describes, with LENGTHS. Fills CODED and SEGMENT_ENDS. */
 export function pack(size: u32, segmentSize: u32): void {
@@ -43,18 +49,21 @@ export function pack(size: u32, segmentSize: u32): void {
     }
   }
 
+  // Pairs save about twice as much on a symbol as they cost for an entry.
   const paired = size * 2 > rows * columns;
   if (paired) buildPairs(columns);
   // With longer codes, eight would often overflow a word.
-  const shortCodes = bits < size * 5;
+  const shortCodes = bits < size * 6;
 
   store<u8>(CODED, 0);
   let position: u32 = 0;
   for (let start: u32 = 0, slot: u32 = 0; start < size; start += segmentSize, slot += 4) {
     const end = min(start + segmentSize, size);
-    if (!paired) position = inline.always(packWords(start, end, position, SINGLE_WORD));
-    else if (shortCodes) position = inline.always(packWords(start, end, position, LONG_PAIR_WORD));
-    else position = inline.always(packWords(start, end, position, PAIR_WORD));
+    for (let at = start; at < end; at = reached) {
+      if (!paired) position = inline.always(packWords(at, end, position, SINGLE_WORD));
+      else if (shortCodes && at === start) position = inline.always(packWords(at, end, position, LONG_PAIR_WORD));
+      else position = inline.always(packWords(at, end, position, PAIR_WORD));
+    }
     store<u32>(slot, position, SEGMENT_ENDS);
   }
 }
@@ -95,6 +104,7 @@ function packWords(start: u32, end: u32, startPosition: u32, wordSymbols: u32): 
   const paired = wordSymbols !== SINGLE_WORD;
   let position = startPosition;
   let at = start;
+  let overflows: u32 = 0;
   while (at < end) {
     let out = position >> 3;
     let pendingBits = position & 7;
@@ -127,7 +137,9 @@ function packWords(start: u32, end: u32, startPosition: u32, wordSymbols: u32): 
     const next = min(at + SAFE_WORD, end);
     position = inline.always(packFew(at, next, (out << 3) + pendingBits));
     at = next;
+    if (wordSymbols === LONG_PAIR_WORD && ++overflows > FREE_OVERFLOWS + (at - start) / SYMBOLS_PER_OVERFLOW) break;
   }
+  reached = at;
   return position;
 }
 
