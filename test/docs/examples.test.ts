@@ -1,5 +1,5 @@
 // Runs the manual's examples as they are written, with this machine's paths and ports.
-import { chmodSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import getPort from 'get-port';
@@ -89,15 +89,19 @@ describe('the recipes for scripts', () => {
     expect(unit).toContain(`SuccessExitStatus=${(await service.exited).code}\n`);
   });
 
-  it('the backup is silent, and brings a changed file up to date', async () => {
+  it('the backup is silent, and follows a change and a deletion', async () => {
     const { cwd, recipe, stored } = await vault();
     put(cwd, 'project/c.tmp', 'left out');
+    const dropped = put(cwd, 'project/dropped', 'for one night');
     expect(await recipe('backup')).toMatchObject({ code: 0, stderr: '' });
     put(cwd, 'project/a.js', 'changed');
+    rmSync(dropped);
     expect(await recipe('backup')).toMatchObject({ code: 0, stderr: '' });
     expect(stored().filter((name) => name.endsWith('.tmp'))).toEqual([]);
     const copies = stored().filter((name) => name.endsWith('/a.js'));
     expect(copies.map((name) => readFileSync(join(cwd, 'vault', name), 'utf8'))).toContain('changed');
+    // Midnight may have come between the runs, and then there are two copies.
+    expect(stored().filter((name) => name.endsWith('/dropped'))).toHaveLength(copies.length - 1);
   });
 
   it.each([0, 1])('the dump is marked complete only after success: pg_dump exits %i', async (exit) => {
