@@ -1,5 +1,6 @@
 import { cpus } from 'node:os';
 import { Command, Option } from 'commander';
+import { benchAgain } from './again.js';
 import { benchCodec } from './codec.js';
 import { benchLoad } from './load.js';
 import { benchRace } from './race.js';
@@ -10,7 +11,14 @@ const command = new Command('npm run bench --')
   .description('Measures hsend beside its peers, and prints Markdown tables.')
   .argument('[folder]', 'files to measure on, such as the Silesia corpus', 'node_modules/assemblyscript/dist')
   .addOption(
-    new Option('--only <parts...>', 'run only these parts').choices(['codec', 'transfer', 'load', 'race', 'unchanged']),
+    new Option('--only <parts...>', 'run only these parts').choices([
+      'codec',
+      'transfer',
+      'load',
+      'race',
+      'again',
+      'unchanged',
+    ]),
   )
   .option('--rounds <n>', 'runs of each contender in the race', Number, 5)
   .option('--other-node <path>', 'race hsend on this Node as well')
@@ -25,6 +33,7 @@ const parts: Record<string, () => Promise<void>> = {
   codec: () => benchCodec(corpus),
   transfer: () => benchTransfer(corpus),
   load: () => benchLoad(corpus),
+  again: () => benchAgain(flags),
   race: () => benchRace({ ...flags, corpus }),
   unchanged: () => benchUnchanged(flags),
 };

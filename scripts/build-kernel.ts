@@ -1,4 +1,4 @@
-// Compiles the AssemblyScript kernel and embeds it in a module, so that the package reads no file to start.
+// Compiles each AssemblyScript kernel and embeds it in a module, so that the package reads no file to start.
 
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -7,10 +7,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const KERNEL_FOLDER = new URL('../src/huffman/kernel/', import.meta.url);
+const KERNELS = ['huffman', 'delta'].map((name) => new URL(`../src/${name}/kernel/`, import.meta.url));
 
 /** The compiler gets a process of its own, because tsx takes many seconds to load it. */
-function compile(outFile: string): void {
+function compile(folder: URL, outFile: string): void {
   execFileSync(
     process.execPath,
     [
@@ -25,18 +25,20 @@ function compile(outFile: string): void {
       // This warns of v128 in any file's exports, though only those of index.ts reach JavaScript.
       ...['--disableWarning', '112'],
     ],
-    { cwd: fileURLToPath(new URL('assembly', KERNEL_FOLDER)), stdio: 'inherit' },
+    { cwd: fileURLToPath(new URL('assembly', folder)), stdio: 'inherit' },
   );
 }
 
 const scratch = mkdtempSync(join(tmpdir(), 'hsend-kernel-'));
 try {
   const outFile = join(scratch, 'kernel.wasm');
-  compile(outFile);
-  writeFileSync(
-    new URL('wasm.generated.ts', KERNEL_FOLDER),
-    `// Written by scripts/build-kernel.ts.\nexport const WASM_BASE64: string = '${readFileSync(outFile, 'base64')}';\n`,
-  );
+  for (const folder of KERNELS) {
+    compile(folder, outFile);
+    writeFileSync(
+      new URL('wasm.generated.ts', folder),
+      `// Written by scripts/build-kernel.ts.\nexport const WASM_BASE64: string = '${readFileSync(outFile, 'base64')}';\n`,
+    );
+  }
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -138,6 +138,8 @@ export interface TransferResult {
   confirmed?: true;
   /** The size of the stored and identical files. */
   bytes: number;
+  /** How much of `bytes` deltas took from the receiver's older versions. */
+  reusedBytes: number;
   /** Bytes of frames from the sender to the receiver, without the overhead of TCP and TLS. */
   wireBytes: number;
   seconds: number;

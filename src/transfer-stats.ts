@@ -23,6 +23,8 @@ export interface Tracked {
   offer: Offer;
   /** Bytes of it that progress has counted. */
   counted: number;
+  /** Bytes of it that a delta took from the receiver's older version. */
+  reused?: number;
   /** Known once the content has been hashed. */
   content?: { size: number; digest: Digest };
   path?: ByteString;
@@ -62,7 +64,7 @@ export function deliver(listener: EventListener | undefined, event: HsendEvent):
 
 export function emptyResult(): TransferResult {
   const counts = { files: 0, identical: 0, skipped: 0, folders: 0, links: 0, failed: 0, deleted: 0 };
-  return { ok: false, ...counts, bytes: 0, wireBytes: 0, seconds: 0, codecs: {} };
+  return { ok: false, ...counts, bytes: 0, reusedBytes: 0, wireBytes: 0, seconds: 0, codecs: {} };
 }
 
 /** Counts one transfer, on either end, and reports it as events. */
@@ -217,6 +219,7 @@ export class TransferStats {
     }
     if (offer.kind !== 'file') return;
     result.files++;
+    if (status === 'stored') result.reusedBytes += entry.reused ?? 0;
     if (status === 'identical' || status === 'skipped') result[status]++;
     if (status !== 'skipped') {
       result.bytes += size ?? 0;

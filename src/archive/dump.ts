@@ -17,11 +17,13 @@ import {
   openPack,
 } from '../wire/content.js';
 import { decodeAck, decodeCancel, decodeCount, decodeError, decodeProofs } from '../wire/control.js';
+import { decodePatch } from '../wire/delta.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName, isOptional, readFrame } from '../wire/frames.js';
 import { decodeGreeting, MAGIC } from '../wire/greeting.js';
 import { decodeOffers, decodeReplies, type Reply } from '../wire/offers.js';
 import { ExactReader } from '../wire/reader.js';
+import { describePart, describeSearch } from './dump-delta.js';
 import { describeMirror } from './dump-mirror.js';
 import { checkPreamble, MemberReader, PREAMBLE_LENGTH } from './format.js';
 
@@ -123,8 +125,13 @@ class Describer {
       }
       case FrameType.PACK:
         return this.#pack(payload);
+      case FrameType.PATCH: {
+        const { parts, chunk } = decodePatch(payload);
+        await this.#decoder.decode(chunk);
+        return [describeChunk(chunk), ...parts.map(describePart)];
+      }
       default:
-        return describeMirror(type, payload) ?? describeControl(type, payload);
+        return describeMirror(type, payload) ?? describeSearch(type, payload) ?? describeControl(type, payload);
     }
   }
 
@@ -159,6 +166,9 @@ function describeChunk({ codec, size, body }: Chunk): string {
 }
 
 function describeReply(reply: Reply): string {
+  if (reply.verdict === 'send' && reply.delta) {
+    return `send from ${reply.offset}, or a delta in pieces of about ${reply.delta.pieceSize} bytes`;
+  }
   if (reply.verdict === 'send') return `send from ${reply.offset}`;
   if (reply.verdict === 'prove') return `prove ${reply.length} bytes`;
   if (reply.verdict === 'failed') return `failed: ${reply.error.code}, ${reply.error.message}`;

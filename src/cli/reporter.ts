@@ -183,7 +183,8 @@ export class Reporter {
       folders && showCount(folders, 'folder'),
       links && showCount(links, 'link'),
     ];
-    const notes = [showSize(bytes), identical && `${identical} already there`, skipped && `${skipped} skipped`];
+    const reused = result.reusedBytes && `${showSize(result.reusedBytes)} reused`;
+    const notes = [showSize(bytes), reused, identical && `${identical} already there`, skipped && `${skipped} skipped`];
     const what = `${counts.filter(Boolean).join(', ')} (${notes.filter(Boolean).join(', ')})`;
     const failures =
       failed > 0 ? `; ${failed} failed` : ok ? '' : result.confirmed ? '; every file was confirmed' : '; not complete';

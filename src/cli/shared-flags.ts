@@ -31,6 +31,7 @@ export function choosingFlags(): Option[] {
 export function speedFlags(): Option[] {
   return [
     flag('--codec <codec>', 'how to compress (default: auto)').choices(CODEC_CHOICES),
+    flag('--whole', 'send changed files whole, never as deltas'),
     flag('--limit-rate <size>', 'wire bytes a second, such as 500k or 10M'),
   ];
 }

@@ -7,6 +7,7 @@ import { FieldWriter, overLimit, violation } from '../wire/fields.js';
 import { FrameType } from '../wire/frames.js';
 import { MAX_PENDING, MAX_PENDING_BYTES } from '../wire/limits.js';
 import { type Offer, type Outcome, offerWeight, type Reply, writeReply } from '../wire/offers.js';
+import type { DeltaBuilder } from './delta-builder.js';
 import { asEntryFailure, type Challenge, type Step, type Upload } from './store.js';
 
 const FLUSH_ABOVE = 32 * 1024;
@@ -14,7 +15,7 @@ const FLUSH_ABOVE = 32 * 1024;
 export interface Entry extends Tracked {
   readonly id: number;
   /** What we wait for. Undefined once settled, and for an entry that is only there to be cancelled. */
-  step: Upload | Challenge | undefined;
+  step: Upload | Challenge | DeltaBuilder | undefined;
   /** Its share of the size limit. */
   reserved: number;
 }

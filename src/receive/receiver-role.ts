@@ -3,6 +3,7 @@ import { DigestCache } from '../cache/digest-cache.js';
 import { HsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Connection, Transfer } from '../wire/connection.js';
+import { DELTA } from '../wire/delta.js';
 import { violation } from '../wire/fields.js';
 import type { Mode } from '../wire/mirror.js';
 import type { AskedFor } from './asked-for.js';
@@ -73,7 +74,7 @@ export class ReceiverRole {
     this.#options.stdout?.off('error', this.#ignoreError);
   }
 
-  async #receive({ channel }: Connection, stats: TransferStats): Promise<void> {
+  async #receive({ channel, capabilities }: Connection, stats: TransferStats): Promise<void> {
     // A sender offers everything to each connection that it did not make itself.
     stats.startOver();
     stats.connected(() => channel.reader.consumed);
@@ -82,7 +83,10 @@ export class ReceiverRole {
       stats.checked(bytes);
     };
     const openStore = (mode: Mode): Store =>
-      this.#openStore({ peer: channel.address, signal: channel.signal, checked }, mode);
+      this.#openStore(
+        { peer: channel.address, signal: channel.signal, deltas: capabilities.includes(DELTA), checked },
+        mode,
+      );
     const receiver = new TransferReceiver(channel, openStore, stats, this.#settings.maxSize, this.#asked);
     const fatal = await receiver.run();
     this.#hasOutput ||= this.#options.stdout !== undefined && receiver.offers > 0;

@@ -3,6 +3,7 @@ import type { Hash } from 'node:crypto';
 import type { Digest } from '../common/digest.js';
 import { isSystemError, systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
+import type { DeltaTerms } from '../wire/delta.js';
 import type { Offer, Outcome } from '../wire/offers.js';
 
 export const STORED: Outcome = { verdict: 'stored', storedAs: '' };
@@ -14,6 +15,8 @@ export interface Upload {
   offset: number;
   /** Of the `offset` bytes that are already there. */
   hash?: Hash;
+  /** If the rest may come as a delta. */
+  delta?: OldFile;
   /** `bytes` may be used only until this settles. */
   write(bytes: Buffer): Promise<void>;
   finish(size: number, digest: Digest): Promise<Outcome>;
@@ -21,6 +24,20 @@ export interface Upload {
   put(bytes: Buffer, digest: Digest): Outcome | Promise<Outcome>;
   /** With `keep`, what has come may be resumed later. */
   release(error: HsendError, keep: boolean): void;
+}
+
+/** The version of a file that an upload will replace, and the three ways in which a delta from it can end. */
+export interface OldFile extends DeltaTerms {
+  size: number;
+  /** False if those bytes cannot be read. The file stays open until `close`. */
+  read(into: Buffer, position: number): Promise<boolean>;
+  close(): void;
+  /** In place of the upload's `finish`: what was written differs from this file. */
+  replace(digest: Digest): Promise<Outcome>;
+  /** What was read is the offered content. Undefined if the file no longer holds it. */
+  keep(digest: Digest): Promise<Outcome | undefined>;
+  /** Drops the upload for one of the whole file. */
+  giveUp(): Upload;
 }
 
 /** A request for the digest of the file's first `length` bytes. */
@@ -47,6 +64,8 @@ export interface Store {
 export interface TransferContext {
   peer: string;
   signal: AbortSignal;
+  /** Whether the sender can make deltas. */
+  deltas: boolean;
   /** Reports progress in hashing what is already there. Throws if the transfer has ended. */
   checked(bytes: number): void;
 }

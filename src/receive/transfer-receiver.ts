@@ -7,11 +7,13 @@ import { encodeArriving } from '../wire/arriving.js';
 import type { Channel } from '../wire/channel.js';
 import { decodeChunk, decodeHeader, decodePack, decodeTrailer, openPack } from '../wire/content.js';
 import { decodeCancel, decodeCount, decodeProofs, encodeAck, encodeCount } from '../wire/control.js';
+import { decodePatch } from '../wire/delta.js';
 import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
 import { decodeMode, decodePrune, type Mode, PLAIN_MODE } from '../wire/mirror.js';
 import { decodeOffers, type Offer } from '../wire/offers.js';
 import type { AskedFor } from './asked-for.js';
+import { DeltaReceiver } from './delta-receiver.js';
 import { FileReceiver } from './file-receiver.js';
 import { MirrorStore } from './mirror/mirror-store.js';
 import { PruneExchange } from './mirror/prune-exchange.js';
@@ -27,6 +29,7 @@ export class TransferReceiver {
   readonly #stats: TransferStats;
   readonly #replies: PendingReplies;
   readonly #asked: AskedFor | undefined;
+  readonly #deltas: DeltaReceiver;
   readonly #decoder = new ChunkDecoder();
   readonly #slice = new TimeSlice();
   /** There is one from the first frame on, which gives its mode. */
@@ -46,6 +49,10 @@ export class TransferReceiver {
     this.#openStore = openStore;
     this.#stats = stats;
     this.#replies = new PendingReplies(channel, stats, maxSize);
+    this.#deltas = new DeltaReceiver(this.#replies, this.#decoder, stats, {
+      isStreaming: (id) => id === this.#open?.id,
+      breathe: () => (this.#slice.spent ? this.#pause().then(() => channel.check()) : undefined),
+    });
   }
 
   get offers(): number {
@@ -119,6 +126,11 @@ export class TransferReceiver {
         return this.#proofs(payload);
       case FrameType.PACK:
         return this.#pack(payload);
+      case FrameType.PIECES:
+        return this.#channel.send(FrameType.MATCHES, await this.#deltas.match(payload));
+      case FrameType.PATCH:
+        this.#acknowledge();
+        return this.#deltas.patch(decodePatch(payload));
       case FrameType.HEADER:
         return this.#header(payload);
       case FrameType.TRAILER:

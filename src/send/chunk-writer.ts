@@ -66,6 +66,11 @@ export class ChunkWriter {
     channel.signal.addEventListener('abort', () => this.#change.notify());
   }
 
+  /** Bytes a millisecond, as far as it has been measured. */
+  get linkSpeed(): number {
+    return this.#meter.outlook(this.#queued(), performance.now()).rate;
+  }
+
   /** Waits until another chunk may be added. */
   async room(): Promise<void> {
     for (;;) {

@@ -88,7 +88,7 @@ export class ContentSender {
           await this.#hashPrefix(entry, hash);
         }
         const digest = hash.copy().digest('hex');
-        if (!isSmall(entry) && position === item.offer.size) await this.#confirm(entry, digest);
+        if (!isSmall(entry) && position === item.offer.size) await this.confirm(entry, digest);
         this.#offers.proved(entry, digest, hash);
         proofs.push({ id, digest });
       } catch (error) {
@@ -98,6 +98,22 @@ export class ContentSender {
     }
     this.#writer.pool.give(scratch);
     if (proofs.length > 0) this.#writer.send(FrameType.PROOFS, encodeProofs(proofs));
+  }
+
+  /** The result of `work` on the entry's content. If that cannot be read, the entry is cancelled. */
+  async unlessFailed<T>(entry: Entry, work: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await work();
+    } catch (error) {
+      this.#cancel(entry, error);
+      return undefined;
+    }
+  }
+
+  /** For the next chunk of a file of any size. */
+  nextChunkSize(): number {
+    const share = Math.max(MIN_CHUNK, Math.ceil(this.#offers.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
+    return this.#rampUpTo(share);
   }
 
   async #hashPrefix(entry: Entry, hash: Hash): Promise<void> {
@@ -110,7 +126,7 @@ export class ContentSender {
 
   async #sendPack(first: Entry): Promise<void> {
     const { toSend } = this.#offers;
-    const limit = this.#nextChunkSize(MAX_CHUNK_SENT);
+    const limit = this.#rampUpTo(MAX_CHUNK_SENT);
     const buffer = this.#writer.pool.take(limit + SMALL_FILE + 1);
     const slice = new TimeSlice();
     const entries: Entry[] = [];
@@ -153,12 +169,12 @@ export class ContentSender {
       const repeated = name.length <= MAX_REPEATED_NAME ? name : '';
       writer.send(FrameType.HEADER, encodeHeader({ id, name: repeated, size, offset, table }));
     };
-    const share = Math.max(MIN_CHUNK, Math.ceil(this.#offers.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
     let table: Uint8Array | undefined;
     let position = offset;
     const slice = new TimeSlice();
-    this.#stats.advanced(item, offset);
-    for await (const bytes of this.#read(entry, offset, Number.POSITIVE_INFINITY, () => this.#nextChunkSize(share))) {
+    // A delta that failed has counted bytes that now go again.
+    this.#stats.advanced(item, offset - item.counted);
+    for await (const bytes of this.#read(entry, offset, Number.POSITIVE_INFINITY, () => this.nextChunkSize())) {
       if (position === offset) {
         table = writer.codec === 'auto' || writer.codec === 'huffman' ? tableFor(bytes) : undefined;
         begin(table);
@@ -181,14 +197,14 @@ export class ContentSender {
     }
     if (position === offset) begin();
     const digest = hash.digest('hex');
-    await this.#confirm(entry, digest);
+    await this.confirm(entry, digest);
     item.content = { size: position, digest };
     writer.send(FrameType.TRAILER, encodeTrailer(item.content));
     this.#offers.ended(entry);
   }
 
   /** No digest of a whole file may leave before this. */
-  #confirm(entry: Entry, digest: Digest): Promise<void> {
+  confirm(entry: Entry, digest: Digest): Promise<void> {
     return confirmContent(entry.item, digest, (count) => {
       this.#checkWanted(entry);
       this.#stats.checked(count);
@@ -233,13 +249,14 @@ export class ContentSender {
   }
 
   /** The first chunks are small, so that the link has work at once and the first measurements come early. */
-  #nextChunkSize(wanted: number): number {
+  #rampUpTo(wanted: number): number {
     return Math.min(wanted, this.#largestChunk, MIN_CHUNK * 2 ** (this.#chunks++ >> 1));
   }
 
   #cancel(entry: Entry, error: unknown): void {
     this.#signal.throwIfAborted();
     if (!isEntryFailure(error)) throw error;
+    if (entry.state === 'ended') return;
     entry.item.error = error;
     this.#writer.send(FrameType.CANCEL, encodeCancel(entry.id, error));
     this.#offers.ended(entry);

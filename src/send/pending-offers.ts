@@ -3,6 +3,7 @@
 import type { Hash } from 'node:crypto';
 import type { Digest } from '../common/digest.js';
 import { Condition } from '../common/waiting.js';
+import type { DeltaTerms } from '../wire/delta.js';
 import { violation } from '../wire/fields.js';
 import { MAX_NAME, MAX_PENDING, MAX_PENDING_BYTES, MAX_PROOFS } from '../wire/limits.js';
 import { type Offer, type Outcome, offerWeight, type Reply } from '../wire/offers.js';
@@ -11,11 +12,16 @@ import type { Item } from './walk.js';
 export interface Entry {
   readonly id: number;
   readonly item: Item;
-  /** `waiting`: the receiver speaks next. `asked`: we do. `ended`: all has been said, but for the final reply. */
-  state: 'waiting' | 'asked' | 'ended' | 'settled';
+  /**
+   * `waiting`: the receiver speaks next. `asked`: we do. `patched`: a delta has gone, and the whole file may yet be asked
+   * for. `ended`: all has been said, but for the final reply.
+   */
+  state: 'waiting' | 'asked' | 'patched' | 'ended' | 'settled';
   /** Where content is to start, or how much of it is to be proved. */
   position: number;
   proofs: number;
+  /** If the receiver would take a delta. */
+  terms?: DeltaTerms;
   /** The last proof. Its hash goes on from there if the receiver resumes. */
   proved?: { length: number; digest: Digest; hash: Hash };
   /** Stops the reading of its content. */
@@ -51,16 +57,19 @@ export class Requests {
 export class PendingOffers {
   readonly toSend: Requests = new Requests();
   readonly toProve: Requests = new Requests();
+  readonly toCompare: Requests = new Requests();
   readonly change: Condition = new Condition();
   /** Offers made, and the size of their files as far as it is known. */
   count = 0;
   knownBytes = 0;
   readonly #entries = new Map<number, Entry>();
   readonly #onSettled: (item: Item, outcome: Outcome) => void;
+  readonly #makesDeltas: boolean;
   #weight = 0;
   #ended = 0;
 
-  constructor(onSettled: (item: Item, outcome: Outcome) => void) {
+  constructor(makesDeltas: boolean, onSettled: (item: Item, outcome: Outcome) => void) {
+    this.#makesDeltas = makesDeltas;
     this.#onSettled = onSettled;
   }
 
@@ -94,6 +103,7 @@ export class PendingOffers {
 
   add(item: Item): void {
     const id = this.count++;
+    item.reused = 0;
     this.#entries.set(id, { id, item, state: 'waiting', position: 0, proofs: 0 });
     this.#weight += offerWeight(item.offer);
     this.knownBytes += item.offer.size ?? Number.POSITIVE_INFINITY;
@@ -104,6 +114,13 @@ export class PendingOffers {
     if (entry.state === 'settled') return;
     entry.proved = { length: entry.position, digest, hash };
     entry.state = 'waiting';
+  }
+
+  /** The last part of its delta is on the way. */
+  patched(entry: Entry, content: Item['content']): void {
+    if (entry.state !== 'asked') return;
+    entry.item.content = content;
+    entry.state = 'patched';
   }
 
   /** Its content or its cancellation is on the way. */
@@ -129,10 +146,17 @@ export class PendingOffers {
       request.verdict === 'send'
         ? (kind === 'file' || kind === 'other') && (position === 0 || position === entry.proved?.length)
         : kind === 'file' && size !== undefined && position <= size && entry.proofs++ < MAX_PROOFS;
-    if (entry.state !== 'waiting' || !allowed) throw violation(`the receiver may not ask that of offer ${entry.id}`);
+    const terms = request.verdict === 'send' ? request.delta : undefined;
+    const isRetry = entry.state === 'patched' && request.verdict === 'send' && position === 0 && !terms;
+    if (!isRetry && (entry.state !== 'waiting' || !allowed)) {
+      throw violation(`the receiver may not ask that of offer ${entry.id}`);
+    }
+    if (isRetry) Object.assign(entry.item, { content: undefined, reused: 0 });
+    entry.terms =
+      this.#makesDeltas && kind === 'file' && position < (size ?? 0) && !entry.item.error ? terms : undefined;
     entry.state = 'asked';
     entry.position = position;
-    (request.verdict === 'send' ? this.toSend : this.toProve).push(entry);
+    (entry.terms ? this.toCompare : request.verdict === 'send' ? this.toSend : this.toProve).push(entry);
   }
 
   #settle(entry: Entry, outcome: Outcome): void {

@@ -10,6 +10,7 @@ import {
   usage,
 } from '../common/option-checks.js';
 import type { ReadRules } from '../common/watched-file.js';
+import { DELTA } from '../wire/delta.js';
 import type { Mode } from '../wire/mirror.js';
 import type { Pattern } from './exclude.js';
 import type { Source } from './sources.js';
@@ -24,6 +25,8 @@ export interface SenderOptions {
   /** gitignore patterns, relative to each folder in `sources`. */
   exclude?: Pattern | readonly Pattern[];
   followLinks?: boolean;
+  /** Send changed files whole, never as deltas. */
+  whole?: boolean;
   /** A file that is only appended to while it is read arrives as it was when it was found. */
   growing?: boolean;
   /** Wire bytes a second. */
@@ -49,6 +52,7 @@ export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
   exclude: true,
   followLinks: true,
   growing: true,
+  whole: true,
   limitRate: true,
   quick: true,
   mirror: true,
@@ -60,6 +64,7 @@ export const FAR_SENDER_OPTIONS: Record<keyof FarSenderOptions, true> = {
 export interface SenderSettings extends Mode {
   codec: CodecChoice;
   followLinks: boolean;
+  whole: boolean;
   growing: boolean;
   limitRate: number | undefined;
   cacheDir: string | undefined;
@@ -69,6 +74,7 @@ export interface SenderSettings extends Mode {
 export function toSenderSettings(options: Omit<SenderOptions, 'sources'>): SenderSettings {
   checkTypes(options, {
     followLinks: 'boolean',
+    whole: 'boolean',
     growing: 'boolean',
     quick: 'boolean',
     mirror: 'boolean',
@@ -80,6 +86,7 @@ export function toSenderSettings(options: Omit<SenderOptions, 'sources'>): Sende
   return {
     codec: checkChoice('codec', options.codec ?? 'auto', CODEC_CHOICES),
     followLinks: options.followLinks ?? false,
+    whole: options.whole ?? false,
     growing: options.growing ?? false,
     limitRate: options.limitRate === undefined ? undefined : toBytes('the rate limit', options.limitRate, 1),
     quick,
@@ -95,6 +102,6 @@ export function toReadRules({ followLinks, growing }: SenderSettings): ReadRules
 }
 
 /** What a sender lists in its greeting. */
-export function senderCapabilities(_settings: SenderSettings): string[] {
-  return [...LZ_CODECS];
+export function senderCapabilities(settings: SenderSettings): string[] {
+  return [...LZ_CODECS, ...(settings.whole ? [] : [DELTA])];
 }

@@ -1,4 +1,4 @@
-// One connection's transfer, as four tasks that run side by side: offer, prove, send, and read the replies.
+// One connection's transfer, as tasks that run side by side: offer, prove, send, make deltas, and read the replies.
 
 import { commonLz } from '../codec/lz.js';
 import { LinkMeter } from '../codec/meter.js';
@@ -13,9 +13,10 @@ import { FrameType } from '../wire/frames.js';
 import { decodeReplies, encodeOffers, type Offer, offerWeight } from '../wire/offers.js';
 import { ChunkWriter } from './chunk-writer.js';
 import { ContentSender } from './content-sender.js';
+import { DeltaSender, type Task } from './delta-sender.js';
 import { ModeExchange } from './mode-exchange.js';
 import type { OfferQueue } from './offer-queue.js';
-import { PendingOffers, type Requests } from './pending-offers.js';
+import { PendingOffers } from './pending-offers.js';
 import type { SenderSettings } from './send-options.js';
 
 const MAX_BATCH = 1024;
@@ -33,6 +34,7 @@ export class TransferSender {
   readonly #offers: PendingOffers;
   readonly #writer: ChunkWriter;
   readonly #content: ContentSender;
+  readonly #deltas: DeltaSender;
   readonly #modes: ModeExchange;
   readonly #capabilities: string[];
   /** Tasks that are answering a request. */
@@ -47,12 +49,12 @@ export class TransferSender {
     stats: TransferStats,
     settings: SenderSettings,
   ) {
-    const { codec, limitRate } = settings;
+    const { codec, limitRate, whole } = settings;
     this.#capabilities = capabilities;
     this.#channel = channel;
     this.#queue = queue;
     this.#stats = stats;
-    this.#offers = new PendingOffers((item, outcome) => {
+    this.#offers = new PendingOffers(!whole, (item, outcome) => {
       queue.settled(item, outcome);
       stats.settled(item, outcome);
     });
@@ -62,16 +64,19 @@ export class TransferSender {
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
     this.#modes = new ModeExchange(settings, queue.mirror, this.#writer);
     channel.onArriving = ({ size, codedLength }): void => stats.arriving(size, codedLength);
+    this.#deltas = new DeltaSender(this.#offers, this.#writer, this.#content, stats, channel.signal);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());
   }
 
   /** Resolves once the receiver has answered every offer. Either way, no task is left running. */
   async run(): Promise<void> {
+    const { toProve, toSend } = this.#offers;
     const tasks = [
       this.#readReplies(),
       this.#offerAll(),
-      this.#serve(this.#offers.toProve, () => this.#content.proveNext()),
-      this.#serve(this.#offers.toSend, () => this.#content.sendNext()),
+      this.#serve({ isDue: () => toProve.peek() !== undefined, run: () => this.#content.proveNext() }),
+      this.#serve({ isDue: () => toSend.peek() !== undefined, run: () => this.#content.sendNext() }),
+      ...this.#deltas.tasks.map((task) => this.#serve(task)),
     ];
     const looking = setInterval(
       () => this.#stats.explainWait('receiver', () => this.#offers.beingChecked()),
@@ -131,14 +136,14 @@ export class TransferSender {
     }
   }
 
-  async #serve(requests: Requests, serveNext: () => Promise<void>): Promise<void> {
+  async #serve(task: Task): Promise<void> {
     const slice = new TimeSlice();
     for (;;) {
-      await this.#until(() => this.#ended || requests.peek() !== undefined);
+      await this.#until(() => this.#ended || task.isDue());
       if (this.#ended) return;
       await this.#writer.room();
       this.#serving++;
-      await serveNext();
+      await task.run();
       this.#serving--;
       if (this.#offers.pending === 0) this.#offers.change.notify();
       if (slice.spent) await slice.renew();
@@ -151,6 +156,8 @@ export class TransferSender {
       const { type, payload } = await this.#channel.next();
       if (type === FrameType.ACK) {
         this.#writer.acked(decodeAck(payload));
+      } else if (type === FrameType.MATCHES) {
+        this.#deltas.answered(payload);
       } else if (type === FrameType.REPLIES) {
         this.#answered = true;
         for (const [id, reply] of decodeReplies(payload)) {

@@ -68,7 +68,7 @@ function writeChunk(fields: FieldWriter, chunk: Chunk): Uint8Array[] {
   return [fields.uint(CHUNK_CODECS.indexOf(chunk.codec)).uint(chunk.size).uint(chunk.body.length).finish(), chunk.body];
 }
 
-function readChunk(fields: FieldReader): Chunk {
+export function readChunk(fields: FieldReader): Chunk {
   const number = fields.uint();
   if (number >= CHUNK_CODECS.length) throw violation(`a chunk has the unknown codec ${number}`);
   const size = fields.uint();

@@ -33,6 +33,13 @@ export class FieldWriter {
     return this.uint(value < 0 ? -2 * value - 1 : 2 * value);
   }
 
+  /** An unsigned integer in `length` bytes, at most 6. */
+  fixed(value: number, length: number): this {
+    this.#reserve(length);
+    this.#length = this.#buffer.writeUIntLE(value, this.#length, length);
+    return this;
+  }
+
   /** A size that may be unknown. */
   size(value: number | undefined): this {
     return this.uint(value === undefined ? 0 : value + 1);
@@ -113,6 +120,10 @@ export class FieldReader {
   int(): number {
     const value = this.uint();
     return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  }
+
+  fixed(length: number): number {
+    return this.#buffer.readUIntLE(this.#skip(length), length);
   }
 
   size(): number | undefined {

@@ -3,12 +3,15 @@ import type { ByteString } from '../common/byte-strings.js';
 import type { Digest } from '../common/digest.js';
 import type { HsendError } from '../errors.js';
 import { readEntryFailure, writeFailure } from './control.js';
+import { type DeltaTerms, readTerms, writeTerms } from './delta.js';
 import { FieldReader, FieldWriter, overLimit, violation } from './fields.js';
 import { MAX_NAME } from './limits.js';
 
 export const KINDS = ['file', 'folder', 'link', 'other'] as const;
 const VERDICT_CODES = { send: 0, prove: 1, stored: 2, identical: 3, skipped: 4, failed: 5, blocked: 8, planned: 9 };
 const VERDICTS = new Map(Object.entries(VERDICT_CODES).map(([verdict, code]) => [code, verdict as Reply['verdict']]));
+/** A `send` that has the terms of a delta. */
+const DELTA_CODE = 6;
 const HAS_METADATA = 1;
 const SPARSE = 2;
 const HAS_DIGEST = 4;
@@ -46,7 +49,8 @@ export type Outcome =
   /** In a preview: it would be sent. */
   | { verdict: 'planned'; replaces: boolean };
 
-export type Reply = Outcome | { verdict: 'send'; offset: number } | { verdict: 'prove'; length: number };
+export type Reply =
+  Outcome | { verdict: 'send'; offset: number; delta?: DeltaTerms } | { verdict: 'prove'; length: number };
 
 /** What an offer counts toward MAX_PENDING_BYTES. */
 export function offerWeight(offer: Offer): number {
@@ -97,7 +101,9 @@ function readMetadata(fields: FieldReader): Metadata {
 
 export function writeReply(fields: FieldWriter, id: number, reply: Reply): void {
   fields.record(() => {
-    fields.uint(id).uint(VERDICT_CODES[reply.verdict]);
+    const terms = reply.verdict === 'send' ? reply.delta : undefined;
+    fields.uint(id).uint(terms ? DELTA_CODE : VERDICT_CODES[reply.verdict]);
+    if (terms) writeTerms(fields, terms);
     if (reply.verdict === 'send') fields.uint(reply.offset);
     else if (reply.verdict === 'prove') fields.uint(reply.length);
     else if (reply.verdict === 'failed') writeFailure(fields, reply.error);
@@ -110,9 +116,11 @@ export function* decodeReplies(payload: Buffer): Generator<[id: number, reply: R
   for (const records = new FieldReader(payload); !records.done; ) {
     const fields = records.record();
     const id = fields.uint();
-    const verdict = VERDICTS.get(fields.uint());
+    const code = fields.uint();
+    const verdict = VERDICTS.get(code === DELTA_CODE ? VERDICT_CODES.send : code);
     if (verdict === undefined) throw violation('a reply has an unknown verdict');
-    if (verdict === 'send') yield [id, { verdict, offset: fields.uint() }];
+    const terms = code === DELTA_CODE ? { delta: readTerms(fields) } : undefined;
+    if (verdict === 'send') yield [id, { verdict, offset: fields.uint(), ...terms }];
     else if (verdict === 'prove') yield [id, { verdict, length: fields.uint() }];
     else if (verdict === 'failed') yield [id, { verdict, error: readEntryFailure(fields, 'receiver') }];
     else if (verdict === 'planned') yield [id, { verdict, replaces: fields.uint() !== 0 }];

@@ -2,6 +2,7 @@
 import type { BigIntStats } from 'node:fs';
 import type { DigestCache } from '../../cache/digest-cache.js';
 import type { ByteString } from '../../common/byte-strings.js';
+import { pieceSizeFor } from '../../delta/policy.js';
 import { HsendError } from '../../errors.js';
 import type { Offer } from '../../wire/offers.js';
 import { SKIPPED, type Step, type Store, type TransferContext } from '../store.js';
@@ -10,6 +11,7 @@ import type { Destination } from './destination.js';
 import { Folders } from './folders.js';
 import { FreshDigests } from './fresh-digests.js';
 import { MetadataSetter } from './metadata.js';
+import { DiskOldFile, hasLikelyChanged } from './old-file.js';
 import { Placer, refusal } from './place.js';
 import { Recogniser } from './recogniser.js';
 import { Room } from './room.js';
@@ -22,9 +24,11 @@ export class DiskStore implements Store {
   readonly #placer: Placer;
   readonly #recogniser: Recogniser;
   readonly #tools: Tools;
+  readonly #takesDeltas: boolean;
 
   constructor(destination: Destination, context: TransferContext, cache?: DigestCache) {
     this.#destination = destination;
+    this.#takesDeltas = context.deltas && destination.onConflict === 'overwrite';
     const setter = new MetadataSetter();
     this.#folders = new Folders(destination, setter);
     this.#comparer = new Comparer(context, cache);
@@ -73,6 +77,10 @@ export class DiskStore implements Store {
       const mayBeSame = existing.isFile() && this.#destination.onConflict !== 'skip';
       return (mayBeSame ? undefined : refusal(this.#destination.onConflict, existing)) ?? this.#upload(offer);
     }
+    const isAnsweredAtOnce = (): boolean => Boolean(offer.digest && this.#comparer.recall(existing));
+    if (this.#pieceSize(offer, existing) && hasLikelyChanged(offer, existing) && !isAnsweredAtOnce()) {
+      return this.#replacement(offer, existing).start();
+    }
     return this.#recogniser.recognise(offer, size, existing);
   }
 
@@ -99,8 +107,25 @@ export class DiskStore implements Store {
 
   #differs(offer: Offer, existing: BigIntStats): Step {
     const outcome = refusal(this.#destination.onConflict, existing);
-    if (outcome) this.#destination.working.abandon(offer.name);
-    return outcome ?? this.#upload(offer);
+    if (outcome) {
+      this.#destination.working.abandon(offer.name);
+      return outcome;
+    }
+    const upload = this.#replacement(offer, existing);
+    upload.differsFrom = existing;
+    return upload.start();
+  }
+
+  #replacement(offer: Offer, existing: BigIntStats): DiskUpload {
+    const upload = new DiskUpload(offer, this.#tools);
+    const pieceSize = this.#pieceSize(offer, existing);
+    if (pieceSize) upload.delta = new DiskOldFile(offer, existing, pieceSize, upload, this.#tools);
+    return upload;
+  }
+
+  /** Undefined if there is to be no delta. */
+  #pieceSize({ size }: Offer, existing: BigIntStats): number | undefined {
+    return this.#takesDeltas && existing.isFile() ? pieceSizeFor(size as number, Number(existing.size)) : undefined;
   }
 
   #upload(offer: Offer): Step {

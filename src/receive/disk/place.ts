@@ -3,6 +3,7 @@ import { type BigIntStats, lstatSync, readlinkSync, symlinkSync, unlinkSync } fr
 import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
 import { moveOver, moveUnlessTaken, unlessTaken } from '../../common/move.js';
+import { isUnchanged, toStamp } from '../../common/stamp.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
@@ -49,8 +50,8 @@ export class Placer {
   }
 
   /** Moves `source`, a closed working file, to the offer's name. If it is not needed, it stays where it is. */
-  file(offer: Offer, source: Path, size: number, digest: Digest): Promise<Outcome> {
-    return this.#place(offer, this.#mover(source, size, digest));
+  file(offer: Offer, source: Path, size: number, digest: Digest, differsFrom?: BigIntStats): Promise<Outcome> {
+    return this.#place(offer, this.#mover(source, size, digest, differsFrom));
   }
 
   link(offer: Offer): Promise<Outcome> {
@@ -119,7 +120,7 @@ export class Placer {
     throw new HsendError('CONFLICT', 'no numbered form of the name is free');
   }
 
-  #mover(source: Path, size: number, digest: Digest): Maker {
+  #mover(source: Path, size: number, digest: Digest, differsFrom: BigIntStats | undefined): Maker {
     const destination = this.#destination;
     return {
       create: (name) => {
@@ -138,7 +139,9 @@ export class Placer {
         await moveOver(source, destination.path(name));
       },
       matches: async (name, existing) =>
-        existing.isFile() && existing.size === BigInt(size)
+        existing.isFile() &&
+        existing.size === BigInt(size) &&
+        !(differsFrom && isUnchanged(toStamp(differsFrom), toStamp(existing)))
           ? this.#comparer.holds(destination.path(name), size, digest)
           : undefined,
     };

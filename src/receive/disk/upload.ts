@@ -1,13 +1,13 @@
 // One file on its way to the disk, from nothing or from what an earlier transfer left.
 import type { Hash } from 'node:crypto';
-import { chmodSync, lstatSync, lutimesSync } from 'node:fs';
+import { type BigIntStats, chmodSync, lstatSync, lutimesSync } from 'node:fs';
 import type { ByteString, Path } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
 import { attempt, isOutOfSpace, isSystemError } from '../../common/system.js';
 import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import { splitName } from '../name-rules.js';
-import type { Challenge, Upload } from '../store.js';
+import type { Challenge, OldFile, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
 import { cloneStart, copyOpen, copyStart } from './copy.js';
 import type { Destination } from './destination.js';
@@ -46,6 +46,9 @@ export class DiskUpload implements Upload {
   readonly verdict = 'send';
   offset = 0;
   hash: Hash | undefined;
+  delta: OldFile | undefined;
+  /** A file that is known to have other content, and so need not be read again when this one takes its name. */
+  differsFrom: BigIntStats | undefined;
   readonly #offer: Offer;
   readonly #tools: Tools;
   readonly #working: WorkingIndex;
@@ -161,6 +164,11 @@ export class DiskUpload implements Upload {
     this.#working.rest(this.#named);
   }
 
+  discard(): void {
+    attempt(() => this.#output?.close());
+    if (this.#named) this.#working.discard(this.#named);
+  }
+
   /** With `isFinal`, all the content is at hand, so the file can have its own mode from the start. */
   #open(isFinal: boolean = false): WorkingFile {
     if (this.#output) return this.#output;
@@ -201,7 +209,7 @@ export class DiskUpload implements Upload {
   async #place(size: number, digest: Digest): Promise<Outcome> {
     try {
       const remember = this.#tools.fresh?.watch(this.#offer, this.#path, digest);
-      const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest);
+      const outcome = await this.#tools.placer.file(this.#offer, this.#path, size, digest, this.differsFrom);
       remember?.(outcome);
       if (this.#resting || outcome.verdict !== 'stored') this.#working.remove(this.#file);
       else this.#working.moved(this.#file);

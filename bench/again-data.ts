@@ -1,0 +1,112 @@
+// Two versions of some data, for the benchmark of deltas. Each function fills the folders `older` and `newer`.
+import { execFileSync } from 'node:child_process';
+import { createHash, randomBytes } from 'node:crypto';
+import {
+  closeSync,
+  copyFileSync,
+  existsSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { fetchPackage, writeData } from './support.js';
+
+export type Versions = (older: string, newer: string) => void;
+
+const EDITS = 100;
+
+/** The same numbers from 0 to 1 on every run. */
+function fraction(...key: (string | number)[]): number {
+  return createHash('sha256').update(key.join()).digest().readUInt32LE() / 2 ** 32;
+}
+
+/** Random bytes, with insertions, deletions and overwrites of up to 200 bytes. */
+export function edited(size: number): Versions {
+  return (older, newer) => {
+    const bytes = randomBytes(size);
+    writeFileSync(join(older, 'data'), bytes);
+    const places = Array.from({ length: EDITS }, (_, edit) => Math.floor(fraction('place', edit) * size));
+    const fd = openSync(join(newer, 'data'), 'w');
+    let from = 0;
+    for (const [edit, place] of places.sort((a, b) => a - b).entries()) {
+      const length = 1 + Math.floor(fraction('length', edit) * 200);
+      writeFileSync(fd, bytes.subarray(from, place));
+      if (edit % 3 !== 0) writeFileSync(fd, randomBytes(length));
+      from = place + (edit % 3 !== 1 ? length : 0);
+    }
+    writeFileSync(fd, bytes.subarray(from));
+    closeSync(fd);
+  };
+}
+
+export function unrelated(size: number): Versions {
+  return (...folders) => {
+    for (const folder of folders) writeData(join(folder, 'data'), size);
+  };
+}
+
+/** A disk image: holes, but for 100 extents of 1 MB, in each of which one block changes. */
+export function sparse(size: number): Versions {
+  return (...folders) => {
+    const files = folders.map((folder) => openSync(join(folder, 'image'), 'w'));
+    for (let extent = 0; extent < EDITS; extent++) {
+      const bytes = randomBytes(1e6);
+      for (const fd of files) {
+        bytes.set(randomBytes(4096), 500_000);
+        writeSync(fd, bytes, 0, bytes.length, extent * Math.floor(size / EDITS));
+      }
+    }
+    for (const fd of files) {
+      ftruncateSync(fd, size);
+      closeSync(fd);
+    }
+  };
+}
+
+const ORDERS = 440_000;
+
+/** Orders with two indexes, one of them on a random key. Then 200 rows change, and 2,000 are added. */
+export const database: Versions = (older, newer) => {
+  const [before, after] = [older, newer].map((folder) => join(folder, 'shop.db'));
+  const insert = (first: number, last: number): string => `
+    WITH RECURSIVE n(i) AS (SELECT ${first} UNION ALL SELECT i + 1 FROM n WHERE i < ${last})
+    INSERT INTO orders SELECT i, 'customer' || abs(random() % 50000) || '@example.org', 1700000000 + 60 * i,
+      abs(random() % 100000) / 100.0, 'open',
+      'Order ' || i || ' of ' || abs(random() % 20) || ' items, to be left with a neighbour if nobody is at home; ref ' ||
+      lower(hex(randomblob(24))) FROM n;`;
+  execFileSync('sqlite3', [
+    before,
+    `CREATE TABLE orders(id INTEGER PRIMARY KEY, customer TEXT, placed INTEGER, total REAL, status TEXT, note TEXT);
+     ${insert(1, ORDERS)}
+     CREATE INDEX by_customer ON orders(customer);
+     CREATE INDEX by_time ON orders(placed);`,
+  ]);
+  copyFileSync(before, after);
+  const changed = Array.from({ length: 200 }, (_, row) => Math.ceil(fraction('row', row) * ORDERS));
+  execFileSync('sqlite3', [
+    after,
+    `UPDATE orders SET status = 'shipped', total = total + 4.95 WHERE id IN (${changed});
+     ${insert(ORDERS + 1, ORDERS + 2000)}`,
+  ]);
+};
+
+/** Two releases from npm. No contender is asked to delete, so what the newer one has dropped is left out. */
+export function releases(...specs: [older: string, newer: string]): Versions {
+  return (older, newer) => {
+    for (const [index, folder] of [older, newer].entries()) {
+      const download = `${folder}.download`;
+      mkdirSync(download);
+      renameSync(fetchPackage(specs[index], download), join(folder, 'package'));
+      rmSync(download, { recursive: true });
+    }
+    for (const name of readdirSync(older, { recursive: true, encoding: 'utf8' })) {
+      if (!existsSync(join(newer, name))) rmSync(join(older, name), { recursive: true, force: true });
+    }
+  };
+}

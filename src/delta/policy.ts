@@ -1,0 +1,65 @@
+// Which deltas are worth making, and in what size of piece. Pure: speeds are bytes a millisecond, from the caller.
+import { GROUPS, MAX_PIECE_SIZE, MIN_PIECE_SIZE } from '../wire/delta.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+/** Below this, the lists and the digest cost about what a delta could save. */
+const MIN_FILE = 2 * KIB;
+/** An old file that is more times larger, or smaller, takes too long to read, or holds too little, to be of use. */
+const MAX_RATIO = 256;
+const FINEST = MIN_PIECE_SIZE;
+const STEP = 4;
+const USUAL = 4 * KIB;
+/** A file this small is cut finely at once, which saves a round trip. */
+const SMALL_FILE = 256 * KIB;
+/** The pieces of one old file that a receiver keeps in memory. A larger file gets larger ones. */
+const MAX_PIECES = 512 * 1024;
+
+/** The receiver's choice. Undefined if the file should go whole. */
+export function pieceSizeFor(size: number, oldSize: number): number | undefined {
+  const [smaller, larger] = [Math.min(size, oldSize), Math.max(size, oldSize)];
+  if (smaller < MIN_FILE || larger > MAX_RATIO * smaller) return undefined;
+  if (larger <= SMALL_FILE) return FINEST;
+  return Math.min(MAX_PIECE_SIZE, Math.max(USUAL, 2 ** Math.ceil(Math.log2(oldSize / MAX_PIECES))));
+}
+
+export function finerSize(size: number): number | undefined {
+  return size > FINEST ? Math.max(FINEST, size / STEP) : undefined;
+}
+
+/** A file of which nothing is found in so many bytes, and in such a share, is taken to be wholly new. */
+const HOPELESS_BYTES = 32 * MIB;
+const HOPELESS_SHARE = 1 / 8;
+/** Even then the search goes on if the link is so many times slower, as it costs next to nothing there. */
+const SLOW_LINK = 64;
+/** Fine lists cost over 1% of what they cover. While they find less than this, only some of them are sent. */
+const POOR_YIELD = 0.02;
+const SAMPLE_EVERY = 8;
+/** The yield is that of about so many bytes. */
+const MEMORY = 2 * MIB;
+
+/** A sender's choices on one connection. */
+export class DeltaPolicy {
+  /** How fast the receiver reads and cuts its files, once it has said so. */
+  searchSpeed: number = Number.POSITIVE_INFINITY;
+  #yield = 1;
+  #passed = 0;
+
+  /** Whether to compare more of a file of `size` bytes, given what has been `searched` and `found` of it. */
+  shouldCompare(linkSpeed: number, file: { size: number; searched: number; found: number }): boolean {
+    const isHopeless = file.found === 0 && file.searched >= Math.max(HOPELESS_BYTES, HOPELESS_SHARE * file.size);
+    return linkSpeed * (isHopeless ? SLOW_LINK : 1) <= this.searchSpeed;
+  }
+
+  shouldList(size: number): boolean {
+    return !isFine(size) || this.#yield >= POOR_YIELD || ++this.#passed % SAMPLE_EVERY === 0;
+  }
+
+  answered(size: number, listed: number, found: number): void {
+    if (isFine(size)) this.#yield += (found / listed - this.#yield) * (1 - Math.exp((-4 * listed) / MEMORY));
+  }
+}
+
+function isFine(size: number): boolean {
+  return size !== GROUPS && size < USUAL;
+}
