@@ -7,7 +7,7 @@ export const VERSION: string = JSON.parse(readFileSync('package.json', 'utf8')).
 export const COMMANDS = ['hsend', 'hrecv', 'huff'] as const;
 
 /** Node's modules that most runs do not use, or whose many exports esbuild would copy. */
-const LAZY = /^node:(child_process|dns|os|process|readline|tls|tty|v8|worker_threads|zlib|\w+\/promises)$/;
+const LAZY = /^node:(child_process|dns|os|process|readline|tls|tty|v8|worker_threads|zlib|fs\/promises)$/;
 
 /** Loads each of those when something of it is first used, so that the source can import it as usual. */
 const lazyBuiltIns: Plugin = {

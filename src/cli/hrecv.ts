@@ -12,6 +12,7 @@ import { Reporter } from './reporter.js';
 import { secretOptions } from './secret-options.js';
 import { diallingFlags, refuseFlags, type SharedFlags, senderFlags } from './shared-flags.js';
 import { standardOutput } from './stdout.js';
+import { warmUp } from './warm-up.js';
 
 type Options = SharedFlags & ListeningFlags & Omit<ListenOptions, 'allow'> & Partial<ReceiveOptions>;
 
@@ -28,6 +29,7 @@ async function listenAndReceive(options: Options, signal: AbortSignal): Promise<
     reporter.event(event);
     if (event.event === 'listening') announce(reporter, 'receiver', event, options);
   };
+  warmUp();
   const error = await (await listen({ ...options, ...secret, bind: options.bind ?? 'any', signal, onEvent })).closed;
   if (error) throw error;
 }

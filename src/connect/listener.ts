@@ -42,7 +42,7 @@ export interface Plan extends ListenerSettings, Pick<CommonOptions, 'signal' | '
 export async function startListener(role: Role, plan: Plan): Promise<Listener> {
   try {
     // A peer should not wait for the curve to load.
-    if (plan.password) await import('../secure/handshake.js');
+    if (plan.password) (await import('../secure/handshake.js')).rehearse();
     const server = await bind(plan.port, plan.bind);
     if (!plan.signal?.aborted) return new Listener(server, role, plan);
     server.close();

@@ -52,6 +52,12 @@ function begin({ password, diallerSide, dialler, listener }: Exchange, role: 'di
   };
 }
 
+/** The first use of the curve is the slowest, so a listener gets it over with before a peer comes. */
+export function rehearse(): void {
+  const nothing = new Uint8Array();
+  scalarMultVerify(sampleScalar(), scalarMult(sampleScalar(), calculateGenerator(nothing, nothing, nothing)));
+}
+
 export async function secureDialler(channel: Channel, exchange: Exchange): Promise<void> {
   const party = begin(exchange, 'dialler');
   channel.send(FrameType.SHARE, new FieldWriter().bytes(party.share).finish());
