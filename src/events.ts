@@ -113,6 +113,12 @@ export interface RemoteEvent {
   message: string;
 }
 
+/** Something was not kept, such as a mode, though the content is whole. At most one for a transfer. */
+export interface WarningEvent extends FromPeer {
+  event: 'warning';
+  message: string;
+}
+
 export interface ErrorEvent extends FromPeer {
   event: 'error';
   code: ErrorCode;
@@ -162,6 +168,7 @@ export type HsendEvent =
   | PreviewEvent
   | WaitingEvent
   | RetryEvent
+  | WarningEvent
   | RemoteEvent
   | ErrorEvent
   | DoneEvent;

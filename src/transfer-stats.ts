@@ -82,6 +82,7 @@ export class TransferStats {
   #carriedBytes = 0;
   #codedBytes = 0;
   #checkedBytes = 0;
+  #warned = false;
   /** Where progress stands with the part of a chunk that has arrived. */
   #arriving = NOTHING_ARRIVING;
   #awaited: Offer | undefined;
@@ -205,14 +206,19 @@ export class TransferStats {
       return;
     }
     const status = outcome.verdict;
-    const event: FileEvent = { event: 'file', ...nameFields(offer.name), type: offer.kind, size, sha256: null, status };
+    if (offer.kind === 'folder' && status !== 'failed') {
+      if (status !== 'skipped') result.folders++;
+      return;
+    }
+    // With thousands of small files, a spread here is a cost that shows.
+    const event: FileEvent = { event: 'file', name: toText(offer.name), type: offer.kind, size, sha256: null, status };
+    if (!isText(offer.name)) Object.assign(event, nameFields(offer.name));
     if (entry.path !== undefined) event.path = toText(entry.path);
     if (outcome.verdict === 'failed') {
       this.#failed(event, outcome.error);
       return;
     }
     const renamed = outcome.storedAs ? { storedAs: toText(outcome.storedAs) } : undefined;
-    if (offer.kind === 'folder' && status !== 'skipped') result.folders++;
     if (offer.kind === 'link') {
       if (status !== 'skipped') result.links++;
       this.emit({ event: 'link', ...nameFields(offer.name), target: toText(offer.target), status, ...renamed });
@@ -225,7 +231,7 @@ export class TransferStats {
       result.bytes += size ?? 0;
       event.sha256 = content?.digest ?? null;
     }
-    this.emit(Object.assign(event, renamed));
+    this.emit(renamed ? Object.assign(event, renamed) : event);
   }
 
   pruned(deletion: Deletion): void {
@@ -245,6 +251,12 @@ export class TransferStats {
     Object.assign(event, { code, message });
     if (this.#result.failed++ < MAX_FAILURES_KEPT) this.#failures.push(event);
     this.emit(event);
+  }
+
+  /** A transfer has at most one warning, however often it connects. */
+  warn(message: string): void {
+    if (!this.#warned) this.emit({ event: 'warning', message });
+    this.#warned = true;
   }
 
   progress(force: boolean = false): void {

@@ -102,6 +102,9 @@ export class Reporter {
       case 'retry':
         this.say(`${printable(event.message)}; retry ${event.attempt} in ${event.delay} s`);
         break;
+      case 'warning':
+        this.screen.error(`warning: ${printable(event.message)}`);
+        break;
       case 'error':
         this.#showError(event);
         break;

@@ -1,4 +1,5 @@
 // The offers of one transfer that await their final reply, and the replies that are ready to go.
+import { isOutOfSpace } from '../common/system.js';
 import { HsendError } from '../errors.js';
 import type { Tracked, TransferStats } from '../transfer-stats.js';
 import type { Channel } from '../wire/channel.js';
@@ -27,6 +28,9 @@ export class PendingReplies {
   readonly #channel: Channel;
   readonly #stats: TransferStats;
   readonly #maxSize: number;
+  /** The sizes of files that failed after they were asked for, and whose content may be on its way. */
+  readonly #withdrawn = new Map<number, number | undefined>();
+  #ranOutOfSpace = false;
   #replies = new FieldWriter();
   #weight = 0;
   #reserved = 0;
@@ -83,6 +87,7 @@ export class PendingReplies {
       } else {
         entry.step = step;
         if (step.verdict === 'send') this.reserve(entry, entry.offer.size ?? 0);
+        if (step.verdict === 'send') step.checkRoom?.();
         this.#reply(entry, step);
       }
     } catch (error) {
@@ -114,6 +119,28 @@ export class PendingReplies {
     if (!isEntryFailure(error)) throw error;
     release(entry, error, false);
     this.#settle(entry, { verdict: 'failed', error });
+    this.#ranOutOfSpace ||= isOutOfSpace(error.cause);
+  }
+
+  /** After a disk has filled, fails the files that cannot fit either, before they are sent in vain. */
+  withdrawUnfit(): void {
+    if (!this.#ranOutOfSpace) return;
+    for (const entry of this.#entries.values()) {
+      try {
+        if (entry.step && 'checkRoom' in entry.step) entry.step.checkRoom?.();
+      } catch (error) {
+        this.fail(entry, error);
+        this.#withdrawn.set(entry.id, entry.offer.size);
+      }
+    }
+    // A sender cannot be further behind our replies than its limit of pending offers.
+    for (const id of this.#withdrawn.keys()) if (this.#withdrawn.size > 2 * MAX_PENDING) this.#withdrawn.delete(id);
+    this.#ranOutOfSpace = false;
+  }
+
+  /** The size of a withdrawn file, whose content is to be dropped. */
+  withdrawnSize(id: number): number | undefined {
+    return this.#withdrawn.get(id);
   }
 
   /** The connection has ended. Every frame that was stored passed its check, so it is worth keeping. */

@@ -1,5 +1,6 @@
 import { Writable } from 'node:stream';
 import { LZ_CODECS } from '../codec/lz.js';
+import { toByteString } from '../common/byte-strings.js';
 import { checkCacheDir, checkChoice, checkTypes, type Size, toBytes, usage } from '../common/option-checks.js';
 import { DELETE, MODES } from '../wire/mirror.js';
 import type { FileHandler } from './stream-stores.js';
@@ -11,7 +12,7 @@ export type ConflictPolicy = (typeof CONFLICT_POLICIES)[number];
 /** Where files go and how, over any kind of connection. */
 export interface ReceiverOptions {
   /** Where files go; made if missing. Default: the current folder. */
-  dir?: string;
+  dir?: string | Uint8Array;
   /** Takes each file as a stream, in place of `dir`. */
   onFile?: FileHandler;
   /** Takes one file's bytes, in place of `dir`, and is not ended. Implies `once`. */
@@ -61,7 +62,8 @@ export function toReceiverSettings(options: ReceiverOptions, trusted: boolean): 
   if ([dir, onFile, stdout].filter((place) => place !== undefined).length > 1) {
     throw usage('files can go to only one of a folder, standard output and, in the library, onFile');
   }
-  if (dir !== undefined && (typeof dir !== 'string' || dir === '')) throw usage('dir must be the path of a folder');
+  const isPath = (typeof dir === 'string' || dir instanceof Uint8Array) && /^[^\0]+$/.test(toByteString(dir));
+  if (dir !== undefined && !isPath) throw usage('dir must be the path of a folder');
   if (stdout !== undefined && !(stdout instanceof Writable)) throw usage('stdout must be a writable stream');
   const toFolder = !onFile && !stdout;
   if ((allowDelete || preview) && !toFolder) throw usage('only a folder can be mirrored or previewed');

@@ -17,6 +17,8 @@ export interface Upload {
   hash?: Hash;
   /** If the rest may come as a delta. */
   delta?: OldFile;
+  /** Throws if other files have shown that there is no room for this one. */
+  checkRoom?(): void;
   /** `bytes` may be used only until this settles. */
   write(bytes: Buffer): Promise<void>;
   finish(size: number, digest: Digest): Promise<Outcome>;
@@ -51,6 +53,8 @@ export interface Challenge {
 export type Step = Outcome | Upload | Challenge;
 
 export interface Store {
+  /** What could not be kept, though no entry failed for it. */
+  readonly warning?: string;
   offer(offer: Offer): Step | Promise<Step>;
   /** Time has passed, so what the store has learnt of its surroundings may no longer hold. */
   forget(): void;

@@ -12,6 +12,7 @@ import { violation } from '../wire/fields.js';
 import { type Frame, FrameType, frameName } from '../wire/frames.js';
 import { decodeMode, decodePrune, type Mode, PLAIN_MODE } from '../wire/mirror.js';
 import { decodeOffers, type Offer } from '../wire/offers.js';
+import { encodeWarning } from '../wire/warning.js';
 import type { AskedFor } from './asked-for.js';
 import { DeltaReceiver } from './delta-receiver.js';
 import { FileReceiver } from './file-receiver.js';
@@ -35,7 +36,8 @@ export class TransferReceiver {
   /** There is one from the first frame on, which gives its mode. */
   #store!: Store;
   #lastLook = { readStart: 0, received: 0 };
-  #open: { id: number; file: FileReceiver } | undefined;
+  /** A withdrawn file has no receiver. */
+  #open: { id: number; file?: FileReceiver } | undefined;
 
   constructor(
     channel: Channel,
@@ -67,24 +69,28 @@ export class TransferReceiver {
       for (let frame = await this.#start(); !this.#isEnd(frame); frame = await channel.next()) {
         this.#store.forget();
         await this.#handle(frame);
+        this.#replies.withdrawUnfit();
         this.#replies.flush();
         await channel.drained();
         await this.#stats.listenerReady(channel.signal);
       }
       await this.#store.seal();
+      const { warning } = this.#store;
+      if (warning) channel.send(FrameType.WARNING, encodeWarning(warning));
       channel.send(FrameType.DONE, encodeCount(this.#replies.count));
       return undefined;
     } catch (thrown) {
       const error = toHsendError(thrown);
       channel.fail(error);
       this.#replies.flush();
-      await this.#open?.file.drain().catch(() => undefined);
+      await this.#open?.file?.drain().catch(() => undefined);
       await this.#store?.idle();
       this.#replies.releaseAll(error);
       await this.#store?.seal();
       return error;
     } finally {
       clearInterval(looking);
+      if (this.#store?.warning) this.#stats.warn(this.#store.warning);
     }
   }
 
@@ -118,7 +124,7 @@ export class TransferReceiver {
 
   async #handle({ type, payload }: Frame): Promise<void> {
     if (type === FrameType.DATA) return this.#data(payload);
-    await this.#open?.file.drain();
+    await this.#open?.file?.drain();
     switch (type) {
       case FrameType.OFFERS:
         return this.#offers(payload);
@@ -184,10 +190,11 @@ export class TransferReceiver {
     const replies = this.#replies;
     const { ids, digest, chunk } = decodePack(payload);
     this.#acknowledge();
-    const sizes = ids.map((id) => this.#packed(id).size);
+    const sizes = ids.map((id) => replies.withdrawnSize(id) ?? this.#packed(id).size);
     const { files, digests } = openPack(await this.#decoder.decode(chunk), sizes, digest);
     this.#stats.carried(chunk.codec, chunk.size, chunk.body.length);
     for (let index = 0; index < ids.length; index++) {
+      if (replies.withdrawnSize(ids[index]) !== undefined) continue;
       const { entry, upload, size } = this.#packed(ids[index]);
       entry.content = { size, digest: digests[index] };
       const slow = replies.advance(entry, () => upload.put(files[index], digests[index]));
@@ -210,8 +217,10 @@ export class TransferReceiver {
   #header(payload: Buffer): void {
     const header = decodeHeader(payload);
     const entry = this.#replies.find(header.id);
-    if (!entry || this.#open) throw violation(`the header of offer ${header.id} comes out of turn`);
-    this.#open = { id: entry.id, file: new FileReceiver(entry, header, this.#replies, this.#stats, this.#decoder) };
+    const isAskedFor = entry || this.#replies.withdrawnSize(header.id) !== undefined;
+    if (!isAskedFor || this.#open) throw violation(`the header of offer ${header.id} comes out of turn`);
+    const file = entry && new FileReceiver(entry, header, this.#replies, this.#stats, this.#decoder);
+    this.#open = { id: header.id, file };
   }
 
   async #data(payload: Buffer): Promise<void> {
@@ -219,13 +228,13 @@ export class TransferReceiver {
     const chunk = decodeChunk(payload);
     this.#acknowledge();
     this.#stats.carried(chunk.codec, chunk.size, chunk.body.length);
-    await this.#open.file.data(chunk, () => this.#channel.reader.buffered > MORE_BUFFERED);
+    await this.#open.file?.data(chunk, () => this.#channel.reader.buffered > MORE_BUFFERED);
     if (this.#slice.spent) await this.#pause();
   }
 
   async #trailer(payload: Buffer): Promise<void> {
     if (!this.#open) throw violation('a trailer comes with no header');
-    await this.#open.file.finish(decodeTrailer(payload));
+    await this.#open.file?.finish(decodeTrailer(payload));
     this.#open = undefined;
   }
 

@@ -63,6 +63,7 @@ export class TransferSender {
     this.#writer = new ChunkWriter(channel, codec, commonLz(capabilities), meter);
     this.#content = new ContentSender(this.#offers, this.#writer, stats, channel.signal, limitRate);
     this.#modes = new ModeExchange(settings, queue.mirror, this.#writer);
+    channel.onWarning = (message): void => stats.warn(`on the receiver: ${message}`);
     channel.onArriving = ({ size, codedLength }): void => stats.arriving(size, codedLength);
     this.#deltas = new DeltaSender(this.#offers, this.#writer, this.#content, stats, channel.signal);
     channel.signal.addEventListener('abort', () => this.#offers.change.notify());

@@ -13,6 +13,7 @@ import { foreignPeer, MAGIC } from './greeting.js';
 import { MAX_HANDSHAKE_PAYLOAD, MAX_PAYLOAD } from './limits.js';
 import { ExactReader, HIGH_WATER_BYTES } from './reader.js';
 import { Throttle } from './throttle.js';
+import { decodeWarning } from './warning.js';
 
 const MIN_TICK_MS = 25;
 const MAX_TICK_MS = 2500;
@@ -49,6 +50,7 @@ export class Channel {
   #incoming: FrameHead | undefined;
   /** Hears what the peer says has arrived of our next chunk. */
   onArriving: ((part: Arriving) => void) | undefined;
+  onWarning: ((message: string) => void) | undefined;
 
   /** With `slabSize`, reads go straight into reused memory. The socket must then be unread, and cannot be upgraded. */
   constructor(socket: Duplex, peerSide: Side, address: string, slabSize?: () => number) {
@@ -208,6 +210,7 @@ export class Channel {
         this.#peerFailed = true;
         throw decodeError(frame.payload, this.peer);
       }
+      if (frame.type === FrameType.WARNING) this.onWarning?.(decodeWarning(frame.payload));
       if (frame.type === FrameType.ARRIVING) this.onArriving?.(decodeArriving(frame.payload));
       if (frame.type === FrameType.ROUND_TRIP) this.roundTrip = decodeCount(frame.payload) / 1000;
       if (!isOptional(frame.type) || (frame.type === FrameType.ACK && this.#established)) return frame;

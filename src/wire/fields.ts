@@ -53,6 +53,7 @@ export class FieldWriter {
   }
 
   string(value: ByteString): this {
+    if (value === '') return this.uint(0);
     this.uint(value.length).#reserve(value.length);
     this.#length += this.#buffer.write(value, this.#length, 'latin1');
     return this;
@@ -138,7 +139,7 @@ export class FieldReader {
   string(what: string, limit: number): ByteString {
     const length = this.uint();
     if (length > limit) throw overLimit(`the length of ${what}`, limit);
-    return this.#buffer.toString('latin1', this.#skip(length), this.#position);
+    return length === 0 ? '' : this.#buffer.toString('latin1', this.#skip(length), this.#position);
   }
 
   digest(): Digest {

@@ -41,6 +41,7 @@ export const FrameType = {
   PING: 0x80,
   ACK: 0x81,
   ARRIVING: 0x84,
+  WARNING: 0x85,
   ROUND_TRIP: 0x88,
 } as const;
 

@@ -109,7 +109,7 @@ export class DiskUpload implements Upload {
 
   checkRoom(): void {
     const { name, size, sparse } = this.#offer;
-    if (size !== undefined && !sparse && !this.#output) this.#tools.room.check(name, size - this.offset);
+    if (size !== undefined && !sparse && !this.#output && !this.delta) this.#tools.room.check(name, size - this.offset);
   }
 
   async write(bytes: Buffer): Promise<void> {

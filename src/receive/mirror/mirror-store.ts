@@ -39,6 +39,10 @@ export class MirrorStore implements Store {
     this.#names = new OfferedNames(running, mode);
   }
 
+  get warning(): string | undefined {
+    return this.#store.warning;
+  }
+
   offer(offer: Offer): Step | Promise<Step> {
     this.#destination.checkName(offer.name);
     if (this.#mode.mirror) return this.#mirror(offer);
