@@ -169,6 +169,16 @@ export function secondRuns(ends: Ends): void {
     expect([(await again()).at(-1).deleted, contents(to)]).toEqual([4, contents(from)]);
   });
 
+  it('a changed file goes as a delta on a slow link', async (test) => {
+    const { from, to, again } = await sentOnce(test);
+    const old = readFileSync(join(from, 'file'));
+    put(from, 'file', Buffer.concat([old.subarray(0, 800_000), Buffer.from('inserted'), old.subarray(800_000)]));
+    const { reusedBytes, wireBytes } = (await again('--limit-rate', '1M')).at(-1);
+    expect(reusedBytes).toBeGreaterThan(900_000);
+    expect(wireBytes).toBeLessThan(50_000);
+    expect(contents(to)).toEqual(contents(from));
+  });
+
   it('--quick sees a change that keeps the size', async (test) => {
     const { from, to, again } = await sentOnce(test, '--quick');
     expect((await again()).at(-1)).toMatchObject({ files: 42, identical: 42 });
