@@ -21,6 +21,7 @@ const command = new Command('npm run bench --')
     ]),
   )
   .option('--rounds <n>', 'runs of each contender in the race', Number, 5)
+  .option('--transfers <n>', 'transfers to one receiver in the load part', Number, 2000)
   .option('--other-node <path>', 'race hsend on this Node as well')
   .option('--rows <pattern>', 'race only on the rows that match', (text) => new RegExp(text))
   .option('--contenders <pattern>', "race those that match, in place of each row's own", (text) => new RegExp(text))
@@ -32,7 +33,7 @@ const flags = command.opts<Omit<Parameters<typeof benchRace>[0], 'corpus'> & { o
 const parts: Record<string, () => Promise<void>> = {
   codec: () => benchCodec(corpus),
   transfer: () => benchTransfer(corpus),
-  load: () => benchLoad(corpus),
+  load: () => benchLoad(corpus, command.opts().transfers),
   again: () => benchAgain(flags),
   race: () => benchRace({ ...flags, corpus }),
   unchanged: () => benchUnchanged(flags),

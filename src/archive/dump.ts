@@ -23,6 +23,7 @@ import { type Frame, FrameType, frameName, isOptional, readFrame } from '../wire
 import { decodeGreeting, MAGIC } from '../wire/greeting.js';
 import { decodeOffers, decodeReplies, type Reply } from '../wire/offers.js';
 import { ExactReader } from '../wire/reader.js';
+import { decodeWarning } from '../wire/warning.js';
 import { describePart, describeSearch } from './dump-delta.js';
 import { describeMirror } from './dump-mirror.js';
 import { checkPreamble, MemberReader, PREAMBLE_LENGTH } from './format.js';
@@ -196,6 +197,8 @@ function describeControl(type: number, payload: Buffer): string[] {
       return [`offers: ${decodeCount(payload)}`];
     case FrameType.ARRIVING:
       return [`about ${decodeArriving(payload).size} bytes of the next chunk`];
+    case FrameType.WARNING:
+      return [decodeWarning(payload)];
     case FrameType.ACK:
       return [`${decodeAck(payload).consumed} bytes read`];
     default:
