@@ -1,5 +1,5 @@
 // A hash table in one file, from a file's stamp to its SHA-256. It is read and written a record at a time, in little
-// memory. It needs no lock and no repair: a record stays true for ever, and one that is torn or damaged fails its CRC-32.
+// memory. It needs no lock and no repair: a record stays true for ever, and one that is torn or damaged fails its checksum.
 import { closeSync, constants, fstatSync, ftruncateSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Digest } from '../common/digest.js';

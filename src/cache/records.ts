@@ -1,10 +1,9 @@
 // The records of a `DigestTable`, in memory.
-import { crc32 } from 'node:zlib';
 import type { Digest } from '../common/digest.js';
 import { isUnchanged, type Stamp } from '../common/stamp.js';
 
 /** Where a record's fields start. The key is a hash of the device and the inode, and its low bits give the bucket. */
-const At = { KEY: 0, INODE: 4, DEVICE: 12, SIZE: 20, MTIME: 28, CTIME: 36, DIGEST: 44, CRC: 76 } as const;
+const At = { KEY: 0, INODE: 4, DEVICE: 12, SIZE: 20, MTIME: 28, CTIME: 36, DIGEST: 44, CHECKSUM: 76 } as const;
 export const RECORD = 80;
 export const BUCKET = 4096;
 export const SLOTS: number = Math.floor(BUCKET / RECORD);
@@ -22,7 +21,7 @@ export class Records {
   digestOf(key: number, stamp: Stamp): Digest | undefined {
     const view = this.#view;
     const at = this.#find(key, stamp);
-    if (at === undefined || view.getUint32(at + At.CRC, true) !== this.#crcAt(at)) return undefined;
+    if (at === undefined || view.getUint32(at + At.CHECKSUM, true) !== this.#checksumAt(at)) return undefined;
     const remembered = {
       dev: stamp.dev,
       ino: stamp.ino,
@@ -30,7 +29,7 @@ export class Records {
       mtimeMs: view.getFloat64(at + At.MTIME, true),
       ctimeMs: view.getFloat64(at + At.CTIME, true),
     };
-    return isUnchanged(remembered, stamp) ? this.bytes.toString('hex', at + At.DIGEST, at + At.CRC) : undefined;
+    return isUnchanged(remembered, stamp) ? this.bytes.toString('hex', at + At.DIGEST, at + At.CHECKSUM) : undefined;
   }
 
   /** In one bucket of a table of `buckets`: the file's own record, or else one that is empty or belongs elsewhere. */
@@ -53,7 +52,7 @@ export class Records {
     view.setFloat64(at + At.MTIME, stamp.mtimeMs, true);
     view.setFloat64(at + At.CTIME, stamp.ctimeMs, true);
     this.bytes.write(digest, at + At.DIGEST, 'hex');
-    view.setUint32(at + At.CRC, this.#crcAt(at), true);
+    view.setUint32(at + At.CHECKSUM, this.#checksumAt(at), true);
   }
 
   #find(key: number, { dev, ino }: Stamp): number | undefined {
@@ -66,8 +65,11 @@ export class Records {
     return undefined;
   }
 
-  #crcAt(at: number): number {
-    return crc32(new Uint8Array(this.bytes.buffer, at, At.CRC));
+  /** Each step can be undone, so a change to one word always shows. A call to zlib would cost more than the lookup. */
+  #checksumAt(at: number): number {
+    let sum = 1;
+    for (let word = at; word < at + At.CHECKSUM; word += 4) sum = scramble(sum ^ this.#view.getInt32(word, true));
+    return sum >>> 0;
   }
 }
 

@@ -3,6 +3,7 @@ import { type ByteString, isText, NOT_ASCII, toByteString, toText } from '../com
 import { pathFault } from '../wire/path-rules.js';
 
 export const WORKING_PREFIX = '.hsend';
+const MAY_BE_WORKING = /\.hsend|[\x80-\xff]/i;
 const MAX_COMPONENT = 255;
 const INVISIBLE = /\p{Default_Ignorable_Code_Point}/gu;
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)/i;
@@ -11,7 +12,7 @@ const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) 
 export function nameFault(name: ByteString, platform: NodeJS.Platform): string | undefined {
   const fault = pathFault(name);
   if (fault) return fault;
-  if (`/${foldName(name)}`.includes(`/${WORKING_PREFIX}`)) {
+  if (MAY_BE_WORKING.test(name) && `/${foldName(name)}`.includes(`/${WORKING_PREFIX}`)) {
     return `names that start with ${WORKING_PREFIX} are kept for the receiver's working files`;
   }
   if ((platform === 'win32' || platform === 'darwin') && !isText(name)) return 'this system allows only UTF-8 names';
