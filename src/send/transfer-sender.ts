@@ -168,6 +168,7 @@ export class TransferSender {
         this.#stats.progress();
       } else if (type !== FrameType.DONE) {
         await this.#modes.read({ type, payload });
+        await this.#stats.listenerReady(this.#channel.signal);
         offers.change.notify();
         await this.#stats.listenerReady(this.#channel.signal);
       } else if (this.#ended && offers.pending === 0 && decodeCount(payload) === offers.count) {

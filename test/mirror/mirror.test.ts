@@ -118,6 +118,15 @@ describe('a changed file', () => {
   });
 });
 
+it('a delta and a deletion go in one transfer', async () => {
+  const { mirror, held, source, copy } = await mirrored({}, { old: '1' });
+  put(copy, 'large', noise(SIZE));
+  put(source, 'large', Buffer.concat([Buffer.from('in front'), noise(SIZE)]));
+  const sent = await mirror({ limitRate: '2M' });
+  expect([sent.code, sent.deleted, sent.wireBytes < SIZE / 2]).toEqual([0, 1, true]);
+  expect(held()).toEqual(contents(source));
+});
+
 describe('the limit', () => {
   it.each([
     [1, 10, undefined, true],

@@ -10,6 +10,7 @@ import { splitName } from '../name-rules.js';
 import { Doomed } from './doomed.js';
 import { Mounts } from './mounts.js';
 import { IN_USE, Mark } from './name-marks.js';
+import { PackedNames } from './packed-names.js';
 import type { Mirror } from './prune.js';
 
 const MAX_BATCH_BYTES = 1024 * 1024;
@@ -80,13 +81,13 @@ export class StrayFinder {
     if (!stat.isDirectory()) return;
     if (outer !== undefined && this.#mounts.has(folder, stat, outer)) return this.#keep('folder', folder, IS_MOUNT);
     const place = { root, device: stat.dev };
-    const unknown: ByteString[] = [];
+    const unknown = new PackedNames();
     const listing = new Listing(`${destination.root.name}/${folder}`, stat.size);
     for (let last = listing.next(); last !== undefined; last = listing.next()) {
       if (!this.#pass(`${folder}/${last}`, place)) unknown.push(last);
       if (exchange.slice.spent) await exchange.pause();
     }
-    for (const last of unknown) {
+    for (const last of unknown.lastFirst()) {
       const offered = this.#offeredSpelling(folder, last);
       if (offered) this.#pass(offered, place);
       else this.#consider(`${folder}/${last}`, place);
@@ -169,17 +170,15 @@ export class StrayFinder {
     this.#batchBytes = 0;
     if (batch.length === 0) return;
     const rulings = await this.#mirror.exchange.ask(batch);
-    const doomed: Stray[] = [];
     for (const [index, { kind, name, root, device, reason }] of batch.entries()) {
       if (rulings[index] === 'empty source') this.#findings.emptyRoot = root;
       if (rulings[index] !== 'delete') this.#findings.doomed.spare(name);
       else if (reason) this.#keep(kind, name, reason);
       else {
-        doomed.push({ kind, name });
+        this.#findings.doomed.add({ kind, name });
         if (kind === 'folder') this.#deeper.push({ name, root, device });
       }
     }
-    this.#findings.doomed.add(doomed);
   }
 
   #keep(kind: EntryKind, name: ByteString, reason: string): void {
