@@ -69,32 +69,38 @@ export function sparse(size: number): Versions {
   };
 }
 
-const ORDERS = 440_000;
+/** What the rows of a table hold, in SQL. `i` is the row's number. */
+export interface Table {
+  rows: number;
+  key: string;
+  value: string;
+}
 
-/** Orders with two indexes, one of them on a random key. Then 200 rows change, and 2,000 are added. */
-export const database: Versions = (older, newer) => {
-  const [before, after] = [older, newer].map((folder) => join(folder, 'shop.db'));
+/** Rows that compress to a half. */
+export const TOKENS: Table = { rows: 510_000, key: 'hex(randomblob(8))', value: 'hex(randomblob(70))' };
+
+/** Rows that compress far more, with keys that repeat. */
+export const ORDERS: Table = {
+  rows: 530_000,
+  key: `'customer' || abs(random() % 50000) || '@example.org'`,
+  value: `'Order ' || i || ', to be left with a neighbour if nobody is at home; ref ' || hex(randomblob(24))`,
+};
+
+/** A table with an index on its key. Then 200 rows change and 2,000 are added, which splits pages all over the index. */
+export function database({ rows, key, value }: Table): Versions {
   const insert = (first: number, last: number): string => `
     WITH RECURSIVE n(i) AS (SELECT ${first} UNION ALL SELECT i + 1 FROM n WHERE i < ${last})
-    INSERT INTO orders SELECT i, 'customer' || abs(random() % 50000) || '@example.org', 1700000000 + 60 * i,
-      abs(random() % 100000) / 100.0, 'open',
-      'Order ' || i || ' of ' || abs(random() % 20) || ' items, to be left with a neighbour if nobody is at home; ref ' ||
-      lower(hex(randomblob(24))) FROM n;`;
-  execFileSync('sqlite3', [
-    before,
-    `CREATE TABLE orders(id INTEGER PRIMARY KEY, customer TEXT, placed INTEGER, total REAL, status TEXT, note TEXT);
-     ${insert(1, ORDERS)}
-     CREATE INDEX by_customer ON orders(customer);
-     CREATE INDEX by_time ON orders(placed);`,
-  ]);
-  copyFileSync(before, after);
-  const changed = Array.from({ length: 200 }, (_, row) => Math.ceil(fraction('row', row) * ORDERS));
-  execFileSync('sqlite3', [
-    after,
-    `UPDATE orders SET status = 'shipped', total = total + 4.95 WHERE id IN (${changed});
-     ${insert(ORDERS + 1, ORDERS + 2000)}`,
-  ]);
-};
+    INSERT INTO t SELECT i, ${key}, ${value} FROM n;`;
+  const changed = Array.from({ length: 200 }, (_, row) => Math.ceil(fraction('row', row) * rows));
+  return (older, newer) => {
+    const [before, after] = [older, newer].map((folder) => join(folder, 'data.db'));
+    const create = 'CREATE TABLE t(i INTEGER PRIMARY KEY, key TEXT, value TEXT);';
+    execFileSync('sqlite3', [before, `${create} ${insert(1, rows)} CREATE INDEX by_key ON t(key);`]);
+    copyFileSync(before, after);
+    const update = `UPDATE t SET value = ${value} WHERE i IN (${changed});`;
+    execFileSync('sqlite3', [after, `${update} ${insert(rows + 1, rows + 2000)}`]);
+  };
+}
 
 /** Two releases from npm. No contender is asked to delete, so what the newer one has dropped is left out. */
 export function releases(...specs: [older: string, newer: string]): Versions {

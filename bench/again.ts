@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { database, edited, releases, sparse, unrelated, type Versions } from './again-data.js';
+import { database, edited, ORDERS, releases, sparse, TOKENS, unrelated, type Versions } from './again-data.js';
 import { type Contender, hsend, rsync } from './contenders.js';
 import { canMakeHosts, type Run, runRounds, withHosts } from './hosts.js';
 import { isInstalled, median, megabytes, printHead, printRow, withRange, withScratch } from './support.js';
@@ -22,7 +22,8 @@ interface Row {
 
 const ROWS: Row[] = [
   { data: 'random, 400 MB, 100 edits', link: '100mbit', make: edited(400e6), rival: RSYNC },
-  { data: 'SQLite, 100 MB', link: '10mbit', make: database, needs: ['sqlite3'], rival: RSYNC },
+  { data: 'SQLite, 100 MB of tokens', link: '10mbit', make: database(TOKENS), needs: ['sqlite3'], rival: RSYNC },
+  { data: 'SQLite, 100 MB of orders', link: '10mbit', make: database(ORDERS), needs: ['sqlite3'], rival: RSYNC },
   {
     data: 'npm, typescript 5.6.3 over 5.5.4',
     link: '10mbit',

@@ -9,9 +9,11 @@ const MIN_FILE = 2 * KIB;
 const MAX_RATIO = 256;
 const FINEST = MIN_PIECE_SIZE;
 const STEP = 4;
-const USUAL = 4 * KIB;
-/** A file this small is cut finely at once, which saves a round trip. */
+/** A list of pieces of this size costs under 0.2% of what it covers. */
+const COARSE = 4 * KIB;
+/** Smaller files are cut more finely from the start. That saves round trips, and finds more of what has moved. */
 const SMALL_FILE = 256 * KIB;
+const MEDIUM_FILE = 128 * MIB;
 /** The pieces of one old file that a receiver keeps in memory. A larger file gets larger ones. */
 const MAX_PIECES = 512 * 1024;
 
@@ -20,7 +22,8 @@ export function pieceSizeFor(size: number, oldSize: number): number | undefined 
   const [smaller, larger] = [Math.min(size, oldSize), Math.max(size, oldSize)];
   if (smaller < MIN_FILE || larger > MAX_RATIO * smaller) return undefined;
   if (larger <= SMALL_FILE) return FINEST;
-  return Math.min(MAX_PIECE_SIZE, Math.max(USUAL, 2 ** Math.ceil(Math.log2(oldSize / MAX_PIECES))));
+  if (larger <= MEDIUM_FILE) return FINEST * STEP;
+  return Math.min(MAX_PIECE_SIZE, Math.max(COARSE, 2 ** Math.ceil(Math.log2(oldSize / MAX_PIECES))));
 }
 
 export function finerSize(size: number): number | undefined {
@@ -32,7 +35,7 @@ const HOPELESS_BYTES = 32 * MIB;
 const HOPELESS_SHARE = 1 / 8;
 /** Even then the search goes on if the link is so many times slower, as it costs next to nothing there. */
 const SLOW_LINK = 64;
-/** Fine lists cost over 1% of what they cover. While they find less than this, only some of them are sent. */
+/** Finer lists cost up to 3% of what they cover. While they find less than this, only some of them are sent. */
 const POOR_YIELD = 0.02;
 const SAMPLE_EVERY = 8;
 /** The yield is that of about so many bytes. */
@@ -61,5 +64,5 @@ export class DeltaPolicy {
 }
 
 function isFine(size: number): boolean {
-  return size !== GROUPS && size < USUAL;
+  return size !== GROUPS && size < COARSE;
 }

@@ -67,6 +67,6 @@ export class Region implements Range {
   /** What is left of a long gap, if matches reach well into it. Some at its very edge are to be expected. */
   #middleIfPromising({ start, end }: Range, size: number): Range[] {
     const rest = this.gaps.find((gap) => gap.end > (start + end) / 2) as Range;
-    return Math.max(rest.start - start, end - rest.end) > (EDGE * size) / 2 ? [rest] : [];
+    return Math.max(rest.start - start, end - rest.end) > (EDGE * size) / 4 ? [rest] : [];
   }
 }
