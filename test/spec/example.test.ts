@@ -4,9 +4,11 @@ import { expect, it } from 'vitest';
 import { codeLengths, countBytes, writeTable } from '../../src/huffman/index.js';
 import { send } from '../../src/index.js';
 import { decodeAck } from '../../src/wire/control.js';
+import { MAX_LIST, MAX_LISTED } from '../../src/wire/delta.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { encodeGreeting } from '../../src/wire/greeting.js';
 import * as limits from '../../src/wire/limits.js';
+import { MAX_MIRRORED, MAX_STRAYS } from '../../src/wire/mirror.js';
 import { fromBits } from '../huffman/support.js';
 import { scratch } from '../support/files.js';
 import { receiver } from '../support/network.js';
@@ -72,5 +74,10 @@ it('the frame types and the limits are those of the code', () => {
     limits.MAX_PENDING,
     limits.MAX_PENDING_BYTES,
     limits.MAX_PACK_FILES,
+    MAX_LIST,
+    MAX_LISTED,
+    MAX_STRAYS,
+    MAX_MIRRORED,
+    limits.MAX_PENDING_BYTES,
   ]);
 });
