@@ -13,6 +13,7 @@ import { orAbort } from '../common/waiting.js';
 import { devicePath, ON_WINDOWS, spellOutDrive } from '../common/windows-paths.js';
 import { HsendError } from '../errors.js';
 import { BLOCK_SIZE } from '../huffman/index.js';
+import { expandWildcards } from './arguments.js';
 import { runCommand } from './command.js';
 import { toDot, toText } from './explanation.js';
 import { hasRatio, showRatio, showSize } from './format.js';
@@ -29,6 +30,13 @@ const screen = new Screen('huff');
 function toFile(argument: string | undefined): ByteString | undefined {
   if (argument === undefined || argument === '-') return undefined;
   return toByteString(ON_WINDOWS ? (devicePath(argument) ?? spellOutDrive(argument)) : argument);
+}
+
+function toInput(argument: string | undefined): ByteString | undefined {
+  if (argument === undefined || !ON_WINDOWS) return toFile(argument);
+  const found = expandWildcards(argument);
+  if (found.length > 1) throw usage(`${argument} matches ${found.length} files, and huff takes one`);
+  return toFile(found[0]);
 }
 
 function outputFor(path: ByteString | undefined, flags: ConvertFlags, compressing: boolean): ByteString | undefined {
@@ -64,7 +72,7 @@ function convert(
   flags: ConvertFlags,
   signal: AbortSignal,
 ): Promise<void> {
-  const path = toFile(file);
+  const path = toInput(file);
   return withInput(path, signal, async (input) => {
     const output = outputFor(path, flags, compressing);
     if (compressing && output === undefined && isatty(1))
@@ -87,7 +95,11 @@ function convert(
         yield piece;
       }
     }
-    const target = output === undefined ? output : { path: output, like: input.stat, force: flags.force ?? false };
+    const warn = (message: string): void => screen.error(`warning: ${message}`);
+    const target =
+      output === undefined
+        ? output
+        : { path: output, source: path, like: input.stat, force: flags.force ?? false, warn };
     await writeOutput(target, (stream) => {
       const done = pipeline(counted, coder, stream);
       coder.on('data', (piece: Buffer) => (written += piece.length));
@@ -134,13 +146,13 @@ async function showExplanation(file: string | undefined, flags: ExplainFlags, si
   if ((file === undefined) === (flags.text === undefined))
     throw usage('give either a file, or "-", or --text with a string');
   if (flags.text !== undefined) return show(explain(Buffer.from(toByteString(flags.text), 'latin1')));
-  await withInput(toFile(file), signal, async (input) =>
+  await withInput(toInput(file), signal, async (input) =>
     show(await orAbort(explainInput(input, flags.block, signal), signal)),
   );
 }
 
 function showFrames(file: string, signal: AbortSignal): Promise<void> {
-  return withInput(toFile(file), signal, async (input) => {
+  return withInput(toInput(file), signal, async (input) => {
     let failure: unknown;
     async function* lines(): AsyncGenerator<string> {
       yield '    offset   length  frame\n';

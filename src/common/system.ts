@@ -1,4 +1,4 @@
-import { fsync } from 'node:fs';
+import { closeSync, constants as files, fsync, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import { getSystemErrorMap, promisify } from 'node:util';
 import { HsendError } from '../errors.js';
@@ -58,6 +58,15 @@ export async function syncData(fd: number, required: boolean): Promise<void> {
     if (!isUnsupported(error)) throw error;
     if (required) throw cannotSync('a file', error);
   }
+}
+
+/**
+ * A network share may report a failed write only at a close. Where `fd` is not ours to close, closing a second
+ * descriptor of its file has the same effect.
+ */
+export function closeAnother(fd: number): void {
+  const second = attempt(() => openSync(`/dev/fd/${fd}`, files.O_WRONLY));
+  if (second !== undefined) closeSync(second);
 }
 
 export function unreadable(cause: unknown): HsendError {

@@ -1,9 +1,9 @@
 // The stores that need no disk: a callback for each file, or one stream for one file.
-import { closeSync, constants, fstatSync, openSync } from 'node:fs';
+import { fstatSync } from 'node:fs';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { printable } from '../common/byte-strings.js';
-import { attempt, outputFailure, syncData, systemReason } from '../common/system.js';
+import { attempt, closeAnother, outputFailure, syncData, systemReason } from '../common/system.js';
 import { inBackground, orAbort } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 import { nameFields } from '../transfer-stats.js';
@@ -146,11 +146,9 @@ class OutputUpload extends StreamUpload {
     // A pipe or a terminal has nothing to sync.
     if (!stat?.isFile() && !stat?.isBlockDevice()) return STORED;
     try {
-      // A network share may report a failed write only at a sync or a close. The descriptor is not ours to close, but
-      // closing a second one has the same effect.
+      // A network share may report a failed write only now.
       await syncData(fd as number, this.#sync);
-      const second = attempt(() => openSync(`/dev/fd/${fd}`, constants.O_WRONLY));
-      if (second !== undefined) closeSync(second);
+      closeAnother(fd as number);
     } catch (cause) {
       throw cause instanceof HsendError ? cause : outputFailure(cause);
     }

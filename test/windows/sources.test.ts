@@ -1,5 +1,5 @@
 // What hsend and huff are given to read on Windows.
-import { readdirSync } from 'node:fs';
+import { chmodSync, readdirSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect, it } from 'vitest';
 import { HUGE } from '../files/midway.js';
@@ -78,4 +78,14 @@ it('huff takes paths that are relative to a drive, and keeps its input', async (
   expect((await windows.run('huff', ['decompress', 'C:a.huff', '-o', 'C:b'], { cwd })).code).toBe(0);
   expect((await windows.run('huff', ['compress', 'a', '-f', '-o', 'A'], { cwd })).code).toBe(2);
   expect(contents(cwd)).toMatchObject({ a: 'text', b: 'text' });
+});
+
+it('huff takes a wildcard that matches one file, and replaces a read-only output', async () => {
+  const cwd = scratchOnC();
+  for (const name of ['a.txt', 'b.md', 'c.md']) put(cwd, name, 'text');
+  chmodSync(put(cwd, 'a.txt.huff', 'old'), 0o444);
+  expect((await windows.run('huff', ['compress', '*.txt', '-f'], { cwd })).code).toBe(0);
+  expect((await windows.run('huff', ['decompress', '*.huff', '-c'], { cwd })).stdout.toString()).toBe('text');
+  const several = await windows.run('huff', ['compress', '*.md'], { cwd });
+  expect(several).toMatchObject({ code: 2, stderr: expect.stringContaining('matches 2 files') });
 });
