@@ -8,7 +8,7 @@ const LOCAL_RANGES = [
   ...['127.0.0.0/8', '::1/128'],
   ...['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7'],
   ...['169.254.0.0/16', 'fe80::/10'],
-  // ContentSender-grade NAT, which mesh VPNs use too.
+  // Carrier-grade NAT, which mesh VPNs use too.
   '100.64.0.0/10',
 ];
 

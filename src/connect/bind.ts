@@ -2,6 +2,7 @@ import { createServer, type Server } from 'node:net';
 import { showAddress } from '../common/option-checks.js';
 import { systemCode, systemReason } from '../common/system.js';
 import { HsendError } from '../errors.js';
+import { withZone } from './addresses.js';
 
 const BACKLOG = 1024;
 
@@ -9,7 +10,7 @@ const BACKLOG = 1024;
 export async function bind(port: number, address: string): Promise<Server> {
   // The hosts file may give `localhost` a family that is switched off.
   const isLoopback = address.toLowerCase() === 'localhost';
-  const host = address === 'any' ? undefined : isLoopback ? '127.0.0.1' : address.replace(/^\[(.*)\]$/, '$1');
+  const host = address === 'any' ? undefined : isLoopback ? '127.0.0.1' : withZone(address.replace(/^\[(.*)\]$/, '$1'));
   // Half-open, so that a reply can still go to a peer that has finished writing.
   const server = createServer({ allowHalfOpen: true, pauseOnConnect: true });
   try {

@@ -142,7 +142,12 @@ class SshProcess {
     }
     const said = this.#lines.join(' ').replace(/\.$/, '') || `it ended with ${signal ?? `exit code ${code}`}`;
     if (code === SSH_FAILED || signal) {
-      return new HsendError(DENIED.test(said) ? 'REFUSED' : 'CONNECT_FAILED', `${program} to ${host} failed: ${said}`);
+      // Only now, as a jump host or ssh's own settings may have supplied the zone.
+      const zone = /(^|@)fe[89ab][\da-f]:[^%]*$/i.test(host)
+        ? '; a link-local address needs a zone, as in [fe80::1%eth0]:'
+        : '';
+      const message = `${program} to ${host} failed: ${said}`;
+      return DENIED.test(said) ? new HsendError('REFUSED', message) : new HsendError('CONNECT_FAILED', message + zone);
     }
     const remedy = said.includes("'--stdio'")
       ? 'upgrade hsend there'
