@@ -4,6 +4,7 @@ import { DEFAULT_PORT, showAddress } from '../common/option-checks.js';
 import type { ListeningEvent } from '../events.js';
 import { otherSide, type Side } from '../wire/connection.js';
 import type { Reporter } from './reporter.js';
+import { isStandardInput } from './stdin.js';
 
 export interface ListeningFlags {
   allow?: string[];
@@ -42,7 +43,7 @@ function otherCommand(side: Side, { port, addresses, pairingCode }: ListeningEve
   const host = quote(port === DEFAULT_PORT ? addresses[0] : showAddress(addresses[0], port));
   // A pipe is the one way to hand over the code that every shell has, and it keeps the code out of the arguments.
   const lead = pairingCode ? `echo ${pairingCode} | ` : '';
-  const file = pairingCode ? '-' : flags.secretFile === '-' ? undefined : flags.secretFile;
+  const file = pairingCode ? '-' : isStandardInput(flags.secretFile ?? '-') ? undefined : flags.secretFile;
   const flag = file ? `--secret-file ${quote(printable(file))} ` : '';
   return side === 'sender' ? `${lead}hrecv ${flag}--from ${host}` : `${lead}hsend ${flag}${host} FILE`;
 }

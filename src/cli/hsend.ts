@@ -12,10 +12,11 @@ import { runCommand } from './command.js';
 import { runFarEnd } from './far-end.js';
 import { checkOrder } from './hints.js';
 import { hsendCommand } from './hsend-flags.js';
-import { isStandardInput, namedPipes, toSources } from './paths.js';
+import { namedPipes, toSources } from './paths.js';
 import { Reporter } from './reporter.js';
 import { secretOptions } from './secret-options.js';
 import { diallingFlags, listeningFlags, receiverFlags, refuseFlags, type SharedFlags } from './shared-flags.js';
+import { isStandardInput } from './stdin.js';
 
 type Flags = SharedFlags & ListeningFlags & Partial<SendOptions> & { listen?: boolean; pair?: boolean };
 

@@ -6,11 +6,7 @@ import { attempt } from '../common/system.js';
 import { ON_WINDOWS } from '../common/windows-paths.js';
 import type { Source } from '../send/sources.js';
 import { expandWildcards } from './arguments.js';
-import { notePipe, standardInput } from './stdin.js';
-
-export function isStandardInput(path: string): boolean {
-  return path === '-' || path === '/dev/stdin';
-}
+import { isStandardInput, notePipe, standardInput } from './stdin.js';
 
 /** The pipes that have a name of their own, and so may have no writer yet. */
 export function namedPipes(paths: string[]): string[] {

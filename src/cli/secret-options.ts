@@ -1,10 +1,15 @@
 // Where a command gets its secret from: a file, standard input, the environment, or the keyboard.
-import { existsSync } from 'node:fs';
+import { addAbortSignal } from 'node:stream';
+import { isatty } from 'node:tty';
 import { usage } from '../common/option-checks.js';
+import { orAbort } from '../common/waiting.js';
 import type { DialOptions } from '../connect/connect-options.js';
 import { secretPrompt } from './prompt.js';
+import { isStandardInput } from './stdin.js';
 
 type SecretOptions = Pick<DialOptions, 'secret' | 'secretFile' | 'askSecret' | 'askAgain'>;
+
+const QUESTION = 'Secret or pairing code: ';
 
 /** `hasOtherMeans` is for ssh and for a pairing code, beside which a secret in the environment is not meant. */
 export async function secretOptions(
@@ -13,14 +18,23 @@ export async function secretOptions(
   stdinIsData: boolean,
   signal: AbortSignal,
 ): Promise<SecretOptions> {
-  if (secretFile === '-' && !existsSync(secretFile)) {
+  // Even where a file is called "-": any sender could have left that, to choose the next secret.
+  if (secretFile !== undefined && isStandardInput(secretFile)) {
     if (stdinIsData) throw usage('standard input cannot bring both the secret and the content; use HSEND_SECRET');
-    return { secretFile: undefined, secret: Buffer.concat(await process.stdin.toArray({ signal })) };
+    const typed = isatty(0) ? secretPrompt(QUESTION, false, signal) : undefined;
+    return {
+      secretFile: undefined,
+      secret: await orAbort<string | Buffer>(typed?.() ?? readStandardInput(signal), signal),
+    };
   }
   return {
     secretFile,
     secret: hasOtherMeans || secretFile !== undefined ? undefined : process.env.HSEND_SECRET,
-    askSecret: secretPrompt('Secret or pairing code: ', stdinIsData, signal),
-    askAgain: secretPrompt('That is not it. Secret or pairing code: ', stdinIsData, signal),
+    askSecret: secretPrompt(QUESTION, stdinIsData, signal),
+    askAgain: secretPrompt(`That is not it. ${QUESTION}`, stdinIsData, signal),
   };
+}
+
+async function readStandardInput(signal: AbortSignal): Promise<Buffer> {
+  return Buffer.concat(await addAbortSignal(signal, process.stdin).toArray());
 }

@@ -7,6 +7,10 @@ import { HsendError } from '../errors.js';
 
 let isPipe = false;
 
+export function isStandardInput(path: string): boolean {
+  return path === '-' || path === '/dev/stdin';
+}
+
 /** Whether content is being taken from a pipe. One that is merely open on standard input does not count. */
 export function readsPipe(): boolean {
   return isPipe;

@@ -1,9 +1,12 @@
 // util-linux's `script` gives the commands a terminal.
+import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
-import { describe, expect, it } from 'vitest';
+import { promisify } from 'node:util';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { send } from '../../src/index.js';
+import { binPath } from '../support/commands.js';
 import { listing, noise, put, scratch } from '../support/files.js';
 import { receiver } from '../support/network.js';
 import { script, succeeds } from './support.js';
@@ -75,9 +78,49 @@ describe.skipIf(!succeeds('script', '-qec', 'true', '/dev/null'))('on a terminal
     expect(listing(dir)).toEqual([]);
   });
 
+  it.each([
+    [2, 0, ['a']],
+    [3, 4, []],
+  ])('a pairing code that is mistyped %i times gives exit %i', async (mistakes, code, stored) => {
+    const dir = scratch();
+    const { host, pairingCode } = await receiver({ dir, pair: true });
+    const hsend = onTerminal('hsend "$HOST" "$FILE"', { HOST: host, FILE: put(scratch(), 'a', 'content') });
+    for (let guess = 0; guess < 3; guess++) {
+      await hsend.match(new RegExp(`${PROMPT.source}(\\s+That is not it. ${PROMPT.source}){${guess}}`));
+      hsend.child.stdin.write(`${guess < mistakes ? 'acorn-apple' : pairingCode}\r`);
+    }
+    expect([(await hsend.exited).code, listing(dir)]).toEqual([code, stored]);
+  });
+
+  it('--secret-file - asks for the secret and does not show it', async () => {
+    const env = { HOST: (await receiver({ dir: scratch(), secret: SECRET })).host, FILE: put(scratch(), 'a', '') };
+    const hsend = onTerminal('hsend "$HOST" "$FILE" --secret-file -', env);
+    await hsend.match(PROMPT);
+    hsend.child.stdin.write(`${SECRET}\r`);
+    const { code, stdout } = await hsend.exited;
+    expect([code, stdout.toString()]).toEqual([0, expect.not.stringContaining('horse')]);
+  });
+
   it('a sender whose input is redirected is not asked', async () => {
     const env = { HOST: (await receiver({ dir: scratch(), secret: SECRET })).host, FILE: put(scratch(), 'a', '') };
     const { code, stdout } = await onTerminal('hsend "$HOST" "$FILE" </dev/null', env).exited;
     expect([code, stdout.toString()]).toEqual([4, expect.not.stringMatching(PROMPT)]);
   });
+});
+
+// tmux folds long lines again when its window changes, as most terminals do.
+it.skipIf(!succeeds('tmux', '-V'))('the bar stays one line when the window shrinks (needs tmux)', async () => {
+  const [{ host }, cwd] = [await receiver({ dir: scratch() }), scratch()];
+  put(cwd, 'a', noise(5_000_000));
+  const server = ['-S', join(cwd, 'socket'), '-f', '/dev/null'];
+  const tmux = async (...args: string[]) => (await promisify(execFile)('tmux', [...server, ...args], { cwd })).stdout;
+  const line = `seq 30; '${process.execPath}' '${binPath('hsend')}' ${host} a --limit-rate 20k`;
+  await tmux('new-session', '-d', '-x', '120', '-y', '10', line);
+  onTestFinished(async () => void (await tmux('kill-server')));
+  const rows = async () => (await tmux('capture-pane', '-p', '-S', '-')).trim().split('\n').slice(30);
+  const shows = (last: RegExp) => expect.poll(async () => (await rows()).at(-1), { timeout: 60_000 }).toMatch(last);
+  await shows(/ of 5\.0 MB .* left$/);
+  await tmux('resize-window', '-x', '30');
+  await shows(/^ *\d+% +[\d.]+ .?B\/s +\S+ left$/);
+  expect(await rows()).toHaveLength(1);
 });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { contents } from '../files/support.js';
-import { present as linux } from '../support/commands.js';
+import { binPath, present as linux } from '../support/commands.js';
 import { downloads, plainExchanges, secondRuns, secretExchanges, succeeds } from '../support/exchanges.js';
 import { put } from '../support/files.js';
 import { NODE_EXE, scratchOnC, startInWine, windows, windowsPath } from './wine.js';
@@ -24,4 +24,19 @@ it('both ends take paths with a drive', async () => {
   const hrecv = await windows.startReceiver(['--once', '-d', windowsPath(to)]);
   await succeeds(windows.run('hsend', [hrecv.host, `${windowsPath(from)}\\my data`]), hrecv.exited);
   expect(contents(to)).toEqual(contents(from));
+});
+
+it.each(['hrecv', 'hsend'] as const)('the line that %s --pair prints on Linux runs in cmd', async (program) => {
+  const [from, to, bin] = [scratchOnC(), scratchOnC(), scratchOnC()];
+  put(from, 'FILE', 'content');
+  const [here, there, args] = program === 'hrecv' ? [to, from, [0]] : [from, to, ['--listen', '--port', 0, 'FILE']];
+  const listener = linux.start(program, [...args, '--pair', '--bind', '127.0.0.1'], { cwd: here });
+  const [, line] = await listener.until(({ stderr }) => /other machine: +(.*)\n/.exec(stderr));
+  // As npm installs the commands.
+  for (const name of ['hsend', 'hrecv'] as const)
+    put(bin, `${name}.cmd`, `@"${NODE_EXE}" "${windowsPath(binPath(name))}" %*\r\n`);
+  const batch = put(bin, 'pasted.cmd', `@set PATH=${windowsPath(bin)};%PATH%\r\n${line}\r\n`);
+  await succeeds(startInWine(['cmd', '/c', windowsPath(batch)], { cwd: there }).exited);
+  expect(contents(to)).toEqual({ FILE: 'content' });
+  await succeeds(listener.exited);
 });
