@@ -14,7 +14,7 @@ const VERDICTS = new Map(Object.entries(VERDICT_CODES).map(([verdict, code]) => 
 const DELTA_CODE = 6;
 const HAS_METADATA = 1;
 const SPARSE = 2;
-const HAS_DIGEST = 4;
+const HAS_DIGEST = 8;
 
 /** `other` is anything else that a folder can hold. It is offered only to be cancelled, so both ends report it. */
 export type EntryKind = (typeof KINDS)[number];
