@@ -35,9 +35,8 @@ export function closedPlace(
   platform: NodeJS.Platform,
 ): string | undefined {
   const places = PLACES[platform];
-  const absolute = `${root}/${name}/`;
-  if (!places && !absolute.includes('/.')) return undefined;
-  const path = foldName(absolute);
+  if (!places && !name.startsWith('.') && !name.includes('/.') && !root.includes('/.')) return undefined;
+  const path = foldName(`${root}/${name}/`);
   if (places?.system.test(path)) return "the system's start-up folders";
   for (const home of homes.map((each) => `${foldName(each).replace(/\/$/, '')}/`)) {
     if (!path.startsWith(home)) continue;

@@ -61,6 +61,10 @@ export function joinName(parent: ByteString, last: ByteString): ByteString {
   return parent ? `${parent}/${last}` : last;
 }
 
+export function parentOf(name: ByteString): ByteString {
+  return name.slice(0, Math.max(0, name.lastIndexOf('/')));
+}
+
 export function splitName(name: ByteString): [parent: ByteString, last: ByteString] {
   const slash = name.lastIndexOf('/');
   return [name.slice(0, Math.max(0, slash)), name.slice(slash + 1)];

@@ -26,7 +26,7 @@ const MAX_REPEATED_NAME = 64;
 function isSmall(entry: Entry | undefined): boolean {
   if (!entry) return false;
   const { offer, error } = entry.item;
-  return !error && !offer.sparse && offer.size !== undefined && offer.size <= SMALL_FILE;
+  return !error && offer.size !== undefined && offer.size <= SMALL_FILE;
 }
 
 function isPackable(entry: Entry | undefined): boolean {

@@ -17,8 +17,8 @@ import type { Root } from './sources.js';
 
 const BILLION = 1_000_000_000n;
 const DISK_BLOCK = 512;
-// A tiny file may live in its inode, and so have no blocks. Holes in a small one are not worth its place in a pack.
-const MAX_NEVER_SPARSE = 128 * 1024;
+// A tiny file may live in its inode, and so have no blocks.
+const MAX_NEVER_SPARSE = 4096;
 
 export interface Item extends Tracked {
   /** A file as it was when it was offered. Only that version of it is sent. */

@@ -8,15 +8,17 @@ import type { Root } from './root.js';
 import type { WorkingNames } from './working-names.js';
 
 const APPEND = constants.O_WRONLY | constants.O_CREAT | constants.O_APPEND | constants.O_NOFOLLOW;
-/** How many folders may be added before those that are no longer needed are dropped. */
-const SLACK = 4096;
+/** How much may be added before the folders that are no longer needed are dropped. */
+const SLACK = 2 * 1024 * 1024;
+const WEIGHT_OF_ENTRY = 100;
 
 export class FolderLog {
   readonly #root: Root;
   readonly #names: WorkingNames;
   readonly #needed: () => Set<ByteString>;
   #folders = new Set<ByteString>();
-  #limit = SLACK;
+  #added = 0;
+  #unwritten = '';
   #file: ByteString;
   #fd: number | undefined;
 
@@ -31,12 +33,19 @@ export class FolderLog {
     return this.#folders;
   }
 
+  /** A working file will soon be made in `folder`. Many such are then written at once. */
+  expect(folder: ByteString): void {
+    if (folder === '' || this.#folders.has(folder)) return;
+    if (this.#added > SLACK) this.shrink();
+    this.#added += folder.length + WEIGHT_OF_ENTRY;
+    this.#folders.add(folder);
+    this.#unwritten += `${folder}\0`;
+  }
+
   /** Call it before making a working file in `folder`. */
   add(folder: ByteString): void {
-    if (folder === '' || this.#folders.has(folder)) return;
-    if (this.#folders.size >= this.#limit) this.shrink();
-    this.#folders.add(folder);
-    this.#append(`${folder}\0`);
+    this.expect(folder);
+    this.#flush();
   }
 
   /** Drops the folders that are no longer needed, and closes the file. */
@@ -45,12 +54,13 @@ export class FolderLog {
     const needed = this.#needed();
     needed.delete('');
     this.#close();
-    this.#limit = needed.size + SLACK;
+    this.#added = 0;
     if (needed.size === this.#folders.size && [...needed].every((folder) => this.#folders.has(folder))) return;
     const old = this.#file;
     this.#file = this.#names.folderLog();
     this.#folders = needed;
-    if (needed.size > 0) this.#append(`${[...needed].join('\0')}\0`);
+    this.#unwritten = [...needed].map((folder) => `${folder}\0`).join('');
+    this.#flush();
     this.#close();
     attempt(() => unlinkSync(this.#root.path(old)));
   }
@@ -63,7 +73,10 @@ export class FolderLog {
   }
 
   /** A full top folder must not fail a file that goes to another disk. What that leaves is found by its next transfer. */
-  #append(text: ByteString): void {
+  #flush(): void {
+    const text = this.#unwritten;
+    if (text === '') return;
+    this.#unwritten = '';
     attempt(() => {
       this.#fd ??= openSync(this.#root.path(this.#file), APPEND, 0o600);
       writeSync(this.#fd, text, null, 'latin1');

@@ -5,7 +5,7 @@ import { attempt, systemCode } from '../../common/system.js';
 import { TimeSlice } from '../../common/waiting.js';
 import { HsendError } from '../../errors.js';
 import type { Metadata, Offer, Outcome } from '../../wire/offers.js';
-import { splitName } from '../name-rules.js';
+import { parentOf } from '../name-rules.js';
 import type { ConflictPolicy } from '../receive-options.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Destination } from './destination.js';
@@ -17,6 +17,7 @@ import { syncFolder } from './sync.js';
 const MAX_WEIGHT = 32 * 1024 * 1024;
 const WEIGHT_OF_ENTRY = 160;
 const MAX_REMEMBERED = 1024;
+const MAY_BE_MISSING = { throwIfNoEntry: false } as const;
 const SPECIAL_BITS = 0o7000;
 
 interface Unsealed {
@@ -56,12 +57,12 @@ export class Folders {
 
   /** Whether this transfer made the folder that holds `name`, so that nothing is likely to be in the way. */
   hasFreshParent(name: ByteString): boolean {
-    return this.#unsealed.get(splitName(name)[0])?.inherited !== undefined;
+    return this.#unsealed.get(parentOf(name))?.inherited !== undefined;
   }
 
   /** What becomes of the modes of new entries beside `name`. */
   modesBeside(name: ByteString): GivenModes {
-    const [parent] = splitName(name);
+    const parent = parentOf(name);
     const known = this.#unsealed.get(parent)?.inherited ?? this.#modes.get(parent);
     if (known) return known;
     if (this.#modes.size > MAX_REMEMBERED) this.#modes.clear();
@@ -70,10 +71,13 @@ export class Folders {
 
   /** Makes sure that every folder above `name` exists, is no link, and has not been sealed. */
   prepareParents(name: ByteString): void {
-    const [parent] = splitName(name);
+    const parent = parentOf(name);
     if (parent === '' || this.#checked.has(parent)) return;
     this.prepareParents(parent);
-    const stat = this.look(parent) ?? this.#make(parent, 0o777);
+    // One that this transfer holds open needs only to be there still, which a plain stat shows at less cost.
+    const isIntact =
+      this.#unsealed.has(parent) && lstatSync(this.#destination.path(parent), MAY_BE_MISSING)?.isDirectory();
+    const stat = isIntact ? undefined : (this.look(parent) ?? this.#make(parent, 0o777));
     if (stat) checkIsFolder(parent, stat);
     if (stat && this.#sealedEarly && !this.#unsealed.has(parent)) this.#open(parent, metadataOf(stat), stat);
     this.#check(parent);
@@ -187,7 +191,7 @@ export class Folders {
       if (existing) return existing;
       throw error;
     }
-    if (destination.fsync) syncFolder(destination.path(splitName(name)[0]));
+    if (destination.fsync) syncFolder(destination.path(parentOf(name)));
     return undefined;
   }
 }

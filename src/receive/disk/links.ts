@@ -1,7 +1,7 @@
 // Symbolic links on Windows, which are either to a file or to a folder, and have `\` in their targets.
 import { posix } from 'node:path';
 import type { ByteString } from '../../common/byte-strings.js';
-import { splitName } from '../name-rules.js';
+import { parentOf } from '../name-rules.js';
 
 /** Whether a link that reads as `stored` was made from `offered`. */
 export function isSameTarget(stored: ByteString, offered: ByteString, platform: NodeJS.Platform): boolean {
@@ -19,7 +19,7 @@ function windowsTarget(target: ByteString): ByteString {
 export function targetName(name: ByteString, target: ByteString): ByteString | undefined {
   const path = windowsTarget(target);
   if (path.startsWith('/') || path.includes(':')) return undefined;
-  const joined = posix.join(splitName(name)[0], path);
+  const joined = posix.join(parentOf(name), path);
   return /^\.\.(\/|$)/.test(joined) ? undefined : joined.replace(/^\.$/, '');
 }
 

@@ -7,7 +7,7 @@ import { isUnchanged, toStamp } from '../../common/stamp.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
-import { numberedName, splitName } from '../name-rules.js';
+import { numberedName, parentOf, splitName } from '../name-rules.js';
 import type { ConflictPolicy } from '../receive-options.js';
 import { SKIPPED, STORED } from '../store.js';
 import type { Comparer } from './compare.js';
@@ -80,7 +80,7 @@ export class Placer {
     const { root } = this.#destination;
     for (const [name, offer] of this.#untyped) {
       attempt(() => {
-        const isStale = root.isRealFolder(splitName(name)[0]) && this.#typeOf(name, offer.target) === 'dir';
+        const isStale = root.isRealFolder(parentOf(name)) && this.#typeOf(name, offer.target) === 'dir';
         if (!isStale || !this.#pointsTo(name, offer.target)) return;
         unlinkSync(root.path(name));
         this.#makeLink(offer, name, name);
@@ -172,7 +172,7 @@ export class Placer {
   }
 
   #settled(verdict: 'stored' | 'identical', offer: Offer, name: ByteString): Outcome {
-    if (this.#destination.fsync) syncFolder(this.#destination.path(splitName(name)[0]));
+    if (this.#destination.fsync) syncFolder(this.#destination.path(parentOf(name)));
     return { verdict, storedAs: name === offer.name ? '' : splitName(name)[1] };
   }
 }

@@ -4,7 +4,7 @@ import type { DigestCache } from '../../cache/digest-cache.js';
 import type { ByteString } from '../../common/byte-strings.js';
 import { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
-import { splitName } from '../name-rules.js';
+import { parentOf, splitName } from '../name-rules.js';
 import { SKIPPED, type Step, type Store, type TransferContext } from '../store.js';
 import { Comparer } from './compare.js';
 import type { Destination } from './destination.js';
@@ -80,7 +80,7 @@ export class PreviewStore implements Store {
 
   /** False if a folder above `name` is yet to be made. */
   #hasParents(name: ByteString): boolean {
-    const [parent] = splitName(name);
+    const parent = parentOf(name);
     if (parent === '' || parent === this.#checked) return true;
     const stat = parent !== this.#replacing && this.#hasParents(parent) && this.#folders.look(parent);
     if (!stat) return false;

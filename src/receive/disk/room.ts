@@ -4,7 +4,7 @@ import { lstatSync, type StatsFs, statfsSync } from 'node:fs';
 import type { ByteString } from '../../common/byte-strings.js';
 import { attempt, systemCode } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
-import { splitName } from '../name-rules.js';
+import { parentOf } from '../name-rules.js';
 import type { Root } from './root.js';
 
 /** Linux's numbers for ext2 to ext4, tmpfs, XFS, FAT and exFAT, where a file takes at least its size. */
@@ -78,7 +78,7 @@ export class Room {
   }
 
   #diskOf(name: ByteString): Disk | undefined {
-    const [folder] = splitName(name);
+    const folder = parentOf(name);
     if (!this.#disks.has(folder)) {
       const path = this.#root.path(folder);
       this.#disks.set(

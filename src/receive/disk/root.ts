@@ -2,7 +2,7 @@
 import { chmodSync, lstatSync, opendirSync, readdirSync } from 'node:fs';
 import { type ByteString, type Path, toPath } from '../../common/byte-strings.js';
 import { attempt } from '../../common/system.js';
-import { splitName } from '../name-rules.js';
+import { parentOf } from '../name-rules.js';
 import { OWNER_ALL, restoreTime } from './metadata.js';
 
 const MAX_PATH = process.platform === 'win32' ? 32_000 : process.platform === 'linux' ? 4095 : 1023;
@@ -21,7 +21,7 @@ export class Root {
 
   /** The folder of `name`, or the nearest one above in which an entry of `length` bytes has a path short enough. */
   folderWithRoom(name: ByteString, length: number): ByteString {
-    const [folder] = splitName(name);
+    const folder = parentOf(name);
     const fits = this.name.length + folder.length + length + 2 <= MAX_PATH;
     return fits || folder === '' ? folder : this.folderWithRoom(folder, length);
   }
@@ -29,7 +29,7 @@ export class Root {
   /** Whether it is a folder, and is reached through no link. */
   isRealFolder(name: ByteString): boolean {
     if (name === '') return true;
-    return this.isRealFolder(splitName(name)[0]) && attempt(() => lstatSync(this.path(name)).isDirectory()) === true;
+    return this.isRealFolder(parentOf(name)) && attempt(() => lstatSync(this.path(name)).isDirectory()) === true;
   }
 
   /** The names in `folder` that pass `test`, without holding all of a huge listing where that can be avoided. */

@@ -6,7 +6,7 @@ import type { Digest } from '../../common/digest.js';
 import { attempt, isOutOfSpace, isSystemError } from '../../common/system.js';
 import type { HsendError } from '../../errors.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
-import { splitName } from '../name-rules.js';
+import { parentOf } from '../name-rules.js';
 import type { Challenge, OldFile, Upload } from '../store.js';
 import type { Comparer } from './compare.js';
 import { cloneStart, copyOpen, copyStart } from './copy.js';
@@ -75,8 +75,11 @@ export class DiskUpload implements Upload {
     const working = this.#working;
     const { comparer, folders } = this.#tools;
     const { name, size } = this.#offer;
-    if (!this.#resting) return this;
-    if (!folders.hasFreshParent(name)) working.search(splitName(this.#resting)[0]);
+    if (!this.#resting) {
+      working.expect(name);
+      return this;
+    }
+    if (!folders.hasFreshParent(name)) working.search(parentOf(this.#resting));
     const file = this.#file;
     const taken = working.take(this.#resting, file);
     const foreign = taken === undefined ? working.longestForeign(name, file) : undefined;
@@ -187,7 +190,7 @@ export class DiskUpload implements Upload {
   /** If its folder was removed, and took the working file along, the content can still be read from the descriptor. */
   async #rescue(output: WorkingFile, size: number): Promise<WorkingFile> {
     const { destination, folders } = this.#tools;
-    if (destination.root.isRealFolder(splitName(this.#file)[0])) return output;
+    if (destination.root.isRealFolder(parentOf(this.#file))) return output;
     folders.forget();
     folders.prepareParents(this.#offer.name);
     this.#output = await copyOpen(output.descriptor, this.#path, size, this.#offer);

@@ -69,9 +69,15 @@ export class WorkingFile {
 
   /** For a small file, where a trip to the thread pool costs more than the write. */
   writeSync(bytes: Buffer): void {
-    for (let at = 0; at < bytes.length; )
-      at += writeSync(this.#fd as number, bytes, at, bytes.length - at, this.#length + at);
+    const { sparse } = this.#offer;
+    if (sparse) for (const [start, end] of dataRanges(bytes, this.#length)) this.#writeRange(bytes, start, end);
+    else this.#writeRange(bytes, 0, bytes.length);
     this.#length += bytes.length;
+    if (sparse) ftruncateSync(this.#fd as number, this.#length);
+  }
+
+  #writeRange(bytes: Buffer, start: number, end: number): void {
+    for (let at = start; at < end; ) at += writeSync(this.#fd as number, bytes, at, end - at, this.#length + at);
   }
 
   /** For reading it back, should it lose its name. */

@@ -6,7 +6,7 @@
 import { lstatSync, renameSync, unlinkSync } from 'node:fs';
 import type { ByteString, Path } from '../../common/byte-strings.js';
 import { attempt } from '../../common/system.js';
-import { joinName, splitName } from '../name-rules.js';
+import { joinName, parentOf } from '../name-rules.js';
 import { FolderLog } from './folder-log.js';
 import type { Root } from './root.js';
 import {
@@ -42,7 +42,7 @@ export class WorkingIndex {
 
   constructor(root: Root) {
     this.#root = root;
-    const needed = (): Set<ByteString> => new Set([...this.#live, ...this.#left].map((file) => splitName(file)[0]));
+    const needed = (): Set<ByteString> => new Set([...this.#live, ...this.#left].map((file) => parentOf(file)));
     this.#log = new FolderLog(root, this.#names, needed);
   }
 
@@ -52,6 +52,11 @@ export class WorkingIndex {
 
   restingName(name: ByteString): ByteString {
     return restingName(this.#folderFor(name), name);
+  }
+
+  /** A working file will soon be needed for `name`. */
+  expect(name: ByteString): void {
+    this.#log.expect(this.#folderFor(name));
   }
 
   /** A working file's name beside `name`, which is ours until `remove` or `moved`. */
@@ -186,7 +191,7 @@ export class WorkingIndex {
       this.discard(file);
       return;
     }
-    this.#log.add(splitName(file)[0]);
+    this.#log.add(parentOf(file));
     this.#left.add(resting ?? file);
     if (resting && owner === 'dead') this.rest(file);
     else if (resting && owner !== 'none') this.#note(resting, file, undefined);
@@ -202,13 +207,13 @@ export class WorkingIndex {
   }
 
   #use(file: ByteString): ByteString {
-    this.#log.add(splitName(file)[0]);
+    this.#log.add(parentOf(file));
     this.#live.add(file);
     return file;
   }
 
   #quietly(file: ByteString, tidy: () => void): void {
-    const [folder] = splitName(file);
+    const folder = parentOf(file);
     if (this.#root.isRealFolder(folder)) this.#root.quietly(folder, tidy);
     else tidy();
   }
