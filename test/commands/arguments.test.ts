@@ -146,7 +146,8 @@ describe('a pipe that is named as a path', () => {
     const hsend = shell('mkfifo a; exec "$NODE" "$HSEND" $HOST --json a', scratch(), host);
     await hsend.match(/"progress"/);
     hsend.signal('SIGTERM');
-    expect(await hsend.exited).toMatchObject({ code: 143, stderr: 'hsend: stopped by SIGTERM\n' });
+    const waiting = 'Reading the pipe a until its writer closes it.\n';
+    expect(await hsend.exited).toMatchObject({ code: 143, stderr: `${waiting}hsend: stopped by SIGTERM\n` });
   });
 
   it('is read by huff', async () => {

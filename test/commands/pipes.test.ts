@@ -72,7 +72,6 @@ describe('standard input', () => {
 
   it.each([
     ['hsend $HOST - <.', 2, /is a folder/],
-    ['hsend $HOST <(cat file)', 2, /give "-" as the path/],
     ['hsend $HOST - 0>>file', 6, /stdin: cannot read it/],
     ['hsend $HOST - </dev/udp/$(echo $HOST | tr : /)', 2, /carries packets/],
   ])('never passes for empty in %s', async (text, code, cause) => {
