@@ -94,7 +94,8 @@ describe('fuzzing a mirror', PATIENCE, () => {
         { cacheDir },
       );
       const count = (kind: string) => events.filter(({ event }) => event === kind).length;
-      const options = { exclude: '*.log', maxDelete: 1000, quick: true, cacheDir };
+      // With one connection, the greeting is all of the handshake, and so every cut falls within a transfer.
+      const options = { exclude: '*.log', maxDelete: 1000, quick: true, cacheDir, connections: 1 };
       for (const { edits, cut, retries } of rounds) {
         for (const each of edits) attempt(() => apply(source, each));
         const wanted = Object.keys(contents(copy)).filter((name) => name in contents(source));
