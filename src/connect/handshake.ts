@@ -1,4 +1,6 @@
 // From a new channel to a connection: the greetings, and with a secret the key exchange. The end that connects opens.
+
+import { idleClock } from '../common/spare-time.js';
 import { HsendError } from '../errors.js';
 import { foldPairingCode, newNonce } from '../secure/secret.js';
 import type { Channel } from '../wire/channel.js';
@@ -17,7 +19,7 @@ import {
   VERSION,
 } from '../wire/greeting.js';
 import { JOIN_CAPABILITY } from '../wire/striping.js';
-import { choosePlan, idleClock, readPlan, sendPlan } from './striping/plan.js';
+import { choosePlan, readPlan, sendPlan } from './striping/plan.js';
 
 export interface Terms {
   /** In milliseconds. */

@@ -1,11 +1,11 @@
 // How a dialler reaches the other end.
 import { showAddress } from '../common/option-checks.js';
+import { idleClock } from '../common/spare-time.js';
 import type { TransferStats } from '../transfer-stats.js';
 import { Channel } from '../wire/channel.js';
 import type { Side } from '../wire/connection.js';
 import type { DialSettings } from './connect-options.js';
 import { openSocket } from './socket.js';
-import { idleClock } from './striping/plan.js';
 
 const SLAB = 2 * 1024 * 1024;
 const SMALL_SLAB = 256 * 1024;

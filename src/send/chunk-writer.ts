@@ -2,8 +2,9 @@
 import { availableParallelism } from 'node:os';
 import { huffmanChunk, isRun, lzChunk, runChunk, storedChunk } from '../codec/chunks.js';
 import type { LzCodec } from '../codec/lz.js';
-import type { LinkMeter, Load } from '../codec/meter.js';
-import { type CodecChoice, type Method, Policy, receiverWork } from '../codec/policy.js';
+import type { LinkMeter } from '../codec/meter.js';
+import { type CodecChoice, type Method, Policy } from '../codec/policy.js';
+import { idleClock } from '../common/spare-time.js';
 import { Condition } from '../common/waiting.js';
 import { toHsendError } from '../errors.js';
 import { maxBlocksLength } from '../huffman/blocks.js';
@@ -37,9 +38,11 @@ export interface Parcel {
 }
 
 interface Slot {
-  /** Undefined until the chunk is coded; `load` is a forecast until then. */
+  /** Undefined until the chunk is coded; `length` is a forecast until then. */
   frame: Uint8Array[] | undefined;
-  load: Load;
+  length: number;
+  /** Of the content, if it is a chunk. */
+  size: number;
   /** What `frame` points into. */
   held?: Uint8Array;
   delivered?(): void;
@@ -76,27 +79,28 @@ export class ChunkWriter {
     for (;;) {
       this.#channel.signal.throwIfAborted();
       const frames = this.#queue.length + this.#writingFrames;
-      const bytes = this.#queued().bytes + this.#writingBytes;
+      const bytes = this.#queued() + this.#writingBytes;
       if (this.#coding < LZ_SLOTS && frames < MAX_UNWRITTEN_FRAMES && bytes < MAX_UNWRITTEN_BYTES) return;
       await this.#change.wait();
     }
   }
 
   send(type: number, payload: Uint8Array): void {
-    this.#queue.push({ frame: encodeFrame(type, payload), load: { bytes: payload.length, work: 0 } });
+    this.#queue.push({ frame: encodeFrame(type, payload), length: payload.length, size: 0 });
     this.#flush();
   }
 
   add(parcel: Parcel): void {
     const { bytes } = parcel;
-    const slot: Slot = { frame: undefined, load: { bytes: 0, work: 0 } };
+    const slot: Slot = { frame: undefined, length: 0, size: bytes.length };
     this.#queue.push(slot);
     const coded = this.codec !== 'none';
     if ((coded || parcel.sparse) && isRun(bytes)) this.#fill(slot, parcel, runChunk(bytes));
     else if (!coded || bytes.length < MIN_CODED) this.#fill(slot, parcel, storedChunk(bytes));
     else {
-      const outlook = this.#meter.outlook(this.#queued(), performance.now());
-      const method = this.#policy.choose(bytes.length, outlook, parcel.fileBound ?? false);
+      const now = performance.now();
+      const outlook = this.#meter.outlook(this.#queued(), now);
+      const method = this.#policy.choose(bytes.length, outlook, parcel.fileBound ?? false, now);
       this.#code(slot, parcel, method).catch((error) => this.#channel.fail(toHsendError(error)));
     }
   }
@@ -120,7 +124,7 @@ export class ChunkWriter {
       chunk = huffmanChunk(bytes, into, parcel.table);
       if (chunk.codec === 'stored') this.pool.give(into);
     } else if (method.codec !== 'stored') {
-      slot.load = this.#policy.predict(method, bytes.length);
+      slot.length = this.#policy.predict(bytes.length);
       this.#coding++;
       chunk = await lzChunk(bytes, method.codec, method.level);
       this.#coding--;
@@ -133,37 +137,32 @@ export class ChunkWriter {
     if (chunk.codec !== 'stored') this.pool.give(parcel.bytes);
     slot.held = chunk.body;
     slot.frame = encodeFrame(parcel.type, ...(parcel.wrap ?? encodeChunk)(chunk));
-    slot.load = { bytes: chunk.body.length, work: receiverWork(chunk.codec, chunk.size) };
+    slot.length = chunk.body.length;
     slot.delivered = parcel.delivered?.bind(undefined, chunk.codec, chunk.size, chunk.body.length);
     this.#flush();
   }
 
   #flush(): void {
     for (let slot = this.#queue[0]; slot?.frame; slot = this.#queue[0]) {
-      const { frame, load, held, delivered } = slot;
+      const { frame, length, size, held, delivered } = slot;
       this.#queue.shift();
-      this.#writingBytes += load.bytes;
+      this.#writingBytes += length;
       this.#writingFrames++;
       this.#channel.write(frame, () => {
-        this.#writingBytes -= load.bytes;
+        this.#writingBytes -= length;
         this.#writingFrames--;
         if (held) this.pool.give(held);
         this.#change.notify();
       });
       if (!delivered) continue;
-      this.#meter.sent(this.#channel.queued, load.work, performance.now());
+      this.#meter.sent(this.#channel.queued, size, performance.now(), idleClock());
       this.#unacked.push({ end: this.#channel.queued, delivered });
       if (this.#unacked.length > MAX_UNACKED) this.acked({ consumed: this.#unacked[0].end, waited: 0 });
     }
     this.#change.notify();
   }
 
-  #queued(): Load {
-    const sum = { bytes: 0, work: 0 };
-    for (const { load } of this.#queue) {
-      sum.bytes += load.bytes;
-      sum.work += load.work;
-    }
-    return sum;
+  #queued(): number {
+    return this.#queue.reduce((sum, { length }) => sum + length, 0);
   }
 }

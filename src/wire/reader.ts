@@ -1,9 +1,12 @@
+import { idleClock, spareTime } from '../common/spare-time.js';
 import { Condition } from '../common/waiting.js';
 import { HsendError } from '../errors.js';
 
 export const HIGH_WATER_BYTES = 1024 * 1024;
 // A peer that sends a byte at a time would otherwise cost an object for each.
 const HIGH_WATER_CHUNKS = 256;
+/** The most milliseconds that taking a byte from a socket, and decrypting it, is taken to cost. */
+const MAX_COST = 4e-6;
 
 /** A read of `length` bytes that has `filled` of them. `start` is some of the first. */
 export interface PartialRead {
@@ -20,7 +23,7 @@ export class ExactReader {
   #scratch = Buffer.alloc(0);
   #ended = false;
   #failure: Error | undefined;
-  #waitingSince: number | undefined;
+  #waiting = false;
   #waited = 0;
   #length = 0;
   /** Bytes pushed so far. */
@@ -49,10 +52,10 @@ export class ExactReader {
   }
 
   get waiting(): boolean {
-    return this.#waitingSince !== undefined;
+    return this.#waiting;
   }
 
-  /** Milliseconds that reads have spent waiting for the source. */
+  /** Milliseconds that reads have spent waiting for the source, less the work of taking its bytes. */
   get waited(): number {
     return this.#waited;
   }
@@ -131,11 +134,12 @@ export class ExactReader {
     if (this.#failure) throw this.#failure;
     if (this.#ended) throw new HsendError('TRUNCATED', `the data is cut short after ${this.received} bytes`);
     const arrival = this.#arrival.wait();
-    this.#waitingSince = performance.now();
+    const [start, idle, received] = [performance.now(), idleClock(), this.received];
+    this.#waiting = true;
     this.#wantMore();
     await arrival;
-    this.#waited += performance.now() - this.#waitingSince;
-    this.#waitingSince = undefined;
+    this.#waited += spareTime(performance.now() - start, idleClock() - idle, (this.received - received) * MAX_COST);
+    this.#waiting = false;
     if (this.#failure) throw this.#failure;
   }
 }

@@ -7,15 +7,22 @@ const steady = (mbit: number, more: Partial<Scene> = {}): Scene => ({ chunks: 40
 const bestFixed = (scene) => Math.min(...['none', 'huffman', 'lz'].map((fixed) => simulate(scene, fixed).time));
 
 describe.each(['zstd', 'brotli'] as const)('with %s', (lz) => {
-  it.each([1, 10, 100, 300, 1000, 2500, 10_000, 40_000])(
-    'auto is within 15%% of the best fixed codec at %i Mbit',
+  it.each([1, 10, 100, 300, 1000, 1700, 2500, 10_000, 40_000])(
+    'at %i Mbit, auto is within a tenth of the best fixed codec',
     (mbit) => {
-      for (const random of [false, true]) {
-        const scene = steady(mbit, { lz, random: () => random });
-        expect(simulate(scene).time / bestFixed(scene), `random: ${random}`).toBeLessThan(1.15);
+      for (const more of [{}, { tls: true }, { roundTrip: 100 }, { roundTrip: 100, tls: true }]) {
+        for (const random of [false, true]) {
+          const scene = steady(mbit, { lz, random: () => random, ...more });
+          expect.soft(simulate(scene).time / bestFixed(scene), JSON.stringify({ random, ...more })).toBeLessThan(1.1);
+        }
       }
     },
   );
+
+  it.each([1, 10, 100])('at %i Mbit, auto still compresses in a program that is never idle', (mbit) => {
+    const scene = steady(mbit, { lz, neverIdle: true });
+    expect(simulate(scene).time / bestFixed(scene)).toBeLessThan(1.1);
+  });
 
   it('auto follows a link that slows down and speeds up again', () => {
     const link = (chunk) => (chunk >= 100 && chunk < 200 ? 20 : 40_000);

@@ -1,15 +1,19 @@
 // A sender, a link and a receiver as three queues, driven by the real policy and meter. Times are in milliseconds.
 import type { LzCodec } from '../../src/codec/lz.js';
 import { LinkMeter } from '../../src/codec/meter.js';
-import { type CodecChoice, type Method, Policy, receiverWork } from '../../src/codec/policy.js';
+import { type CodecChoice, type Method, Policy } from '../../src/codec/policy.js';
 
 const CHUNK = 1024 * 1024;
-const ROUND_TRIP = 1;
 /** Bytes that the sender's own buffers and the kernel's hold. */
 const BUFFERED = 6e6;
+const FIRST_WINDOW = 14_600;
 /** Reading and hashing, in bytes a millisecond. */
 const READ_SPEED = 1.2e6;
+/** Encrypting or decrypting, in wire bytes a millisecond. */
+const TLS_SPEED = 0.8e6;
 const TEXT_RATIOS = { stored: 1, huffman: 0.62 };
+/** A receiver's time for each MB, to decode, hash and write it. */
+const RECEIVER_TIME = { stored: 1.8, huffman: 2.3, zstd: 3.3, brotli: 5.5 };
 
 export interface Scene {
   chunks: number;
@@ -20,35 +24,49 @@ export interface Scene {
   slowSender?(chunk: number): number;
   slowReceiver?: number;
   lz?: LzCodec;
+  roundTrip?: number;
+  tls?: boolean;
+  /** The sender's thread has other work whenever the transfer has none. */
+  neverIdle?: boolean;
 }
 
 export function simulate(scene: Scene, choice: CodecChoice = 'auto'): { time: number; methods: Method[] } {
+  const { roundTrip = 1 } = scene;
   const policy = new Policy(choice, scene.lz ?? 'zstd', 1);
-  const meter = new LinkMeter(() => ROUND_TRIP);
+  const meter = new LinkMeter(() => roundTrip);
   const acks: { at: number; end: number; waited: number }[] = [];
   const methods: Method[] = [];
-  let [now, linkFree, receiverFree, end, waited] = [0, 0, 0, 0, 0];
+  let [now, idle, linkFree, receiverFree, end, waited] = [0, 0, 0, 0, 0, 0];
   const hear = () => {
     for (; acks[0]?.at <= now; acks.shift()) meter.acked(acks[0].end, acks[0].waited, acks[0].at);
   };
   for (let chunk = 0; chunk < scene.chunks; chunk++) {
-    now = Math.max(now + CHUNK / READ_SPEED, acks.findLast((ack) => end - ack.end >= BUFFERED)?.at ?? 0);
+    const rate = 125 * scene.link(chunk);
+    // On a long link, several connections hold what is on its way, up to their window.
+    const room = Math.min(40e6, BUFFERED + 2 * rate * (roundTrip - 1));
+    now += CHUNK / READ_SPEED;
+    const blocked = Math.max(0, (acks.findLast((ack) => end - ack.end >= room)?.at ?? 0) - now);
+    now += blocked;
     hear();
-    const method = policy.choose(CHUNK, meter.outlook({ bytes: 0, work: 0 }, now), false);
+    const method = policy.choose(CHUNK, meter.outlook(0, now), false, now);
     const isRandom = scene.random?.(chunk) ?? false;
     const length = CHUNK * (isRandom ? 1 : (TEXT_RATIOS[method.codec] ?? 0.36 - 0.005 * method.level));
     const time = (CHUNK / method.speed) * (scene.slowSender?.(chunk) ?? 1);
-    const work = receiverWork(isRandom ? 'stored' : method.codec, CHUNK);
-    now += time;
+    const tls = scene.tls ? length / TLS_SPEED : 0;
+    // LZ runs on another thread.
+    if (!scene.neverIdle) idle += blocked + (method.level > 0 ? time : 0);
+    now += time + tls;
     end += length;
     hear();
     policy.coded(method, CHUNK, length, time);
-    meter.sent(end, work, now);
-    linkFree = Math.max(linkFree, now) + length / (125 * scene.link(chunk));
-    const read = Math.max(receiverFree, linkFree + ROUND_TRIP / 2);
-    waited += read - receiverFree;
-    receiverFree = read + work * (scene.slowReceiver ?? 1);
-    acks.push({ at: read + ROUND_TRIP / 2, end, waited });
+    meter.sent(end, CHUNK, now, idle);
+    // TCP's slow start: what may be on its way doubles each round trip.
+    const slowStart = roundTrip * Math.log2(1 + end / FIRST_WINDOW);
+    linkFree = Math.max(Math.max(linkFree, now) + length / rate, slowStart);
+    const read = Math.max(receiverFree + tls, linkFree + roundTrip / 2);
+    waited += read - receiverFree - tls;
+    receiverFree = read + (RECEIVER_TIME[isRandom ? 'stored' : method.codec] * (scene.slowReceiver ?? 1) * CHUNK) / 1e6;
+    acks.push({ at: read + roundTrip / 2, end, waited });
     methods.push(method);
   }
   return { time: receiverFree, methods };

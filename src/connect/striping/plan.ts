@@ -1,4 +1,5 @@
 // The last step of a handshake between ends that can stripe: the dialler finds out if the link is long enough to gain.
+import { idleClock } from '../../common/spare-time.js';
 import type { Channel } from '../../wire/channel.js';
 import { decodeCount, encodeCount } from '../../wire/control.js';
 import { violation } from '../../wire/fields.js';
@@ -8,11 +9,6 @@ import { MAX_STRIPES } from '../../wire/striping.js';
 /** Below this round trip, one connection's window fills any usual link, and it soon recovers from a loss. */
 const LONG_MS = 15;
 const MAX_ECHOES = 2;
-
-/** Milliseconds that this thread has spent with nothing to do. A wait measured by it leaves out our own work. */
-export function idleClock(): number {
-  return performance.nodeTiming?.idleTime ?? 0;
-}
 
 /** `waits` are for the connection and for the first answer on it. The result is the most connections to use. */
 export async function choosePlan(channel: Channel, most: number, waits: [number, number]): Promise<number> {
