@@ -15,7 +15,7 @@ const SLACK = 16;
 export class MatchList {
   /** The file is built up to here. */
   position: number;
-  #matches: Match[] = [];
+  readonly #matches: Match[] = [];
   /** The last match that was taken, and the ends of the two files, which stand in for neighbours. */
   #before: Match = { start: 0, end: 0, shift: 0 };
   readonly #after: Match;
@@ -74,8 +74,7 @@ export class MatchList {
       else return false;
       return true;
     });
-    // Both lists are in order, so the sort is one merge.
-    if (added.length > 0) this.#matches = this.#matches.concat(added).sort((a, b) => a.start - b.start);
+    if (added.length > 0) this.#insert(added);
     return found;
   }
 
@@ -92,6 +91,17 @@ export class MatchList {
     }
     this.#before = last ?? this.#before;
     return taken;
+  }
+
+  /** Merges from the back, so that the matches before the new ones are not touched. */
+  #insert(added: Match[]): void {
+    const matches = this.#matches;
+    let old = matches.length - 1;
+    for (const match of added) matches.push(match);
+    for (let next = added.length - 1; next >= 0; ) {
+      const to = old + next + 1;
+      matches[to] = old >= 0 && matches[old].start > added[next].start ? matches[old--] : added[next--];
+    }
   }
 
   #neighbours(position: number): [before: Match, after: Match] {

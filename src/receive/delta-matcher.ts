@@ -2,9 +2,9 @@
 import { Cutter, group } from '../delta/cut.js';
 import { MatchList } from '../delta/match-list.js';
 import { PieceTable } from '../delta/piece-table.js';
-import type { Range } from '../delta/ranges.js';
-import { GROUPS, MAX_LIST, type PieceList, Pieces } from '../wire/delta.js';
-import { violation } from '../wire/fields.js';
+import { type Range, spans, totalLength } from '../delta/ranges.js';
+import { GROUPS, MAX_COVERAGE, MAX_LIST, type PieceList, Pieces } from '../wire/delta.js';
+import { overLimit, violation } from '../wire/fields.js';
 import type { Workshop } from './delta-workshop.js';
 import type { OldFile } from './store.js';
 
@@ -21,10 +21,13 @@ export class DeltaMatcher {
   #index: { pieces: PieceTable; groups: PieceTable } | undefined;
   #indexed = 0;
   #held = 0;
+  /** Bytes that may yet be listed. Each list costs a search, and tests guesses at the old file. */
+  #allowance: number;
 
   constructor(old: OldFile, position: number, size: number, workshop: Workshop) {
     this.#old = old;
     this.#workshop = workshop;
+    this.#allowance = MAX_COVERAGE * size;
     this.matches = new MatchList(position, size, old.size);
   }
 
@@ -33,6 +36,8 @@ export class DeltaMatcher {
     const { pieceSize } = this.#old;
     if (size > pieceSize) throw violation('a list has larger pieces than were asked for');
     this.matches.check(pieces);
+    this.#allowance -= totalLength(spans(pieces));
+    if (this.#allowance < 0) throw overLimit('the number of times that a file is listed', MAX_COVERAGE);
     try {
       this.#index ??= await this.#makeIndex();
       let table = size === GROUPS ? this.#index.groups : this.#index.pieces;

@@ -16,6 +16,8 @@ export const GROUPS = 0;
 export const MAX_LIST = 65_536;
 /** Pieces in all the lists of one frame. */
 export const MAX_LISTED = 2 * MAX_LIST;
+/** The lists of a file may cover its size so many times. Each round but the first two covers a byte at most twice. */
+export const MAX_COVERAGE = 16;
 const HASH_LENGTH = 5;
 // In place of a piece's length.
 const REPEAT = 0;
@@ -89,14 +91,15 @@ export function* decodePieceLists(payload: Buffer): Generator<PieceList> {
   for (const records = new FieldReader(payload); !records.done; ) {
     const fields = records.record();
     const [id, size] = [fields.uint(), fields.uint()];
-    const list = { id, size: size === GROUPS ? size : checkPieceSize(size), pieces: readPieces(fields) };
+    const longest = size === GROUPS ? Number.POSITIVE_INFINITY : 1.5 * checkPieceSize(size) + LEAST_PIECE - 1;
+    const list = { id, size, pieces: readPieces(fields, longest) };
     listed += list.pieces.count;
     if (listed > MAX_LISTED) throw overLimit('the number of pieces in a frame', MAX_LISTED);
     yield list;
   }
 }
 
-function readPieces(fields: FieldReader): Pieces {
+function readPieces(fields: FieldReader, longest: number): Pieces {
   const pieces = new Pieces();
   for (let position = 0, length = 0, hash = 0; !fields.done; ) {
     const code = fields.uint();
@@ -106,6 +109,7 @@ function readPieces(fields: FieldReader): Pieces {
     }
     if (code !== REPEAT) [length, hash] = [code, fields.fixed(HASH_LENGTH)];
     if (length < LEAST_PIECE) throw violation(`a piece has fewer than ${LEAST_PIECE} bytes`);
+    if (length > longest) throw violation('a piece is longer than its cut can make');
     if (pieces.count === MAX_LIST) throw overLimit('the number of pieces in a list', MAX_LIST);
     pieces.add(position, length, hash);
     position += length;

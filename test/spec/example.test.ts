@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { codeLengths, countBytes, writeTable } from '../../src/huffman/index.js';
 import { send } from '../../src/index.js';
 import { decodeAck } from '../../src/wire/control.js';
-import { MAX_LIST, MAX_LISTED } from '../../src/wire/delta.js';
+import { MAX_COVERAGE, MAX_LIST, MAX_LISTED } from '../../src/wire/delta.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { encodeGreeting } from '../../src/wire/greeting.js';
 import * as limits from '../../src/wire/limits.js';
@@ -76,6 +76,7 @@ it('the frame types and the limits are those of the code', () => {
     limits.MAX_PACK_FILES,
     MAX_LIST,
     MAX_LISTED,
+    MAX_COVERAGE,
     MAX_STRAYS,
     MAX_MIRRORED,
     limits.MAX_PENDING_BYTES,
