@@ -1,5 +1,5 @@
 // Which deltas are worth making, and in what size of piece. Pure: speeds are bytes a millisecond, from the caller.
-import { GROUPS, MAX_PIECE_SIZE, MIN_PIECE_SIZE } from '../wire/delta.js';
+import { MAX_PIECE_SIZE, MIN_PIECE_SIZE } from '../wire/delta.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -14,8 +14,11 @@ const COARSE = 4 * KIB;
 /** Smaller files are cut more finely from the start. That saves round trips, and finds more of what has moved. */
 const SMALL_FILE = 256 * KIB;
 const MEDIUM_FILE = 128 * MIB;
-/** The pieces of one old file that a receiver keeps in memory. A larger file gets larger ones. */
-const MAX_PIECES = 512 * 1024;
+/**
+ * The pieces of one old file that a receiver keeps in memory. A larger file gets larger ones. A transfer must have room
+ * for two such files and their matches, as the next is cut while the last is still being built.
+ */
+const MAX_PIECES = 256 * 1024;
 
 /** The receiver's choice. Undefined if the file should go whole. */
 export function pieceSizeFor(size: number, oldSize: number): number | undefined {
@@ -35,7 +38,7 @@ const HOPELESS_BYTES = 32 * MIB;
 const HOPELESS_SHARE = 1 / 8;
 /** Even then the search goes on if the link is so many times slower, as it costs next to nothing there. */
 const SLOW_LINK = 64;
-/** Finer lists cost up to 3% of what they cover. While they find less than this, only some of them are sent. */
+/** The finest lists cost 3% of what they cover. While they find less than this, only some of them are sent. */
 const POOR_YIELD = 0.02;
 const SAMPLE_EVERY = 8;
 /** The yield is that of about so many bytes. */
@@ -55,14 +58,10 @@ export class DeltaPolicy {
   }
 
   shouldList(size: number): boolean {
-    return !isFine(size) || this.#yield >= POOR_YIELD || ++this.#passed % SAMPLE_EVERY === 0;
+    return size !== FINEST || this.#yield >= POOR_YIELD || ++this.#passed % SAMPLE_EVERY === 0;
   }
 
   answered(size: number, listed: number, found: number): void {
-    if (isFine(size)) this.#yield += (found / listed - this.#yield) * (1 - Math.exp((-4 * listed) / MEMORY));
+    if (size === FINEST) this.#yield += (found / listed - this.#yield) * (1 - Math.exp((-4 * listed) / MEMORY));
   }
-}
-
-function isFine(size: number): boolean {
-  return size !== GROUPS && size < COARSE;
 }
