@@ -15,6 +15,7 @@ import {
   decodeRulings,
   decodeStrays,
 } from '../../src/wire/mirror.js';
+import { spliced } from '../delta/support.js';
 import { until } from '../files/cuts.js';
 import { contents, snapshot } from '../files/support.js';
 import { listing, noise, put, scratch } from '../support/files.js';
@@ -26,8 +27,22 @@ import { mirrored, plant } from './support.js';
 
 // So few names that they keep meeting.
 const path = fc.array(fc.constantFrom('a', 'b', 'B', 'é'), { minLength: 1, maxLength: 3 }).map((all) => all.join('/'));
+// Large enough for a delta, and never deleted.
+const LASTING = noise(40_000);
 const edit = fc.record({
-  kind: fc.constantFrom('write', 'write', 'write', 'flip', 'folder', 'link', 'rename', 'rename', 'delete'),
+  kind: fc.constantFrom(
+    'write',
+    'write',
+    'write',
+    'flip',
+    'patch',
+    'patch',
+    'folder',
+    'link',
+    'rename',
+    'rename',
+    'delete',
+  ),
   at: path,
   to: path,
   seed: fc.nat(3000),
@@ -41,6 +56,7 @@ const round = fc.record({
 function apply(top: string, { kind, at, to, seed }: typeof edit extends fc.Arbitrary<infer Edit> ? Edit : never) {
   const place = join(top, at);
   if (kind === 'rename') return renameSync(place, join(top, to));
+  if (kind === 'patch') return void put(top, 'z', spliced(readFileSync(join(top, 'z')), 10 * seed, seed % 50, 30));
   if (kind === 'flip') {
     const { atime, mtime } = statSync(place);
     writeFileSync(place, readFileSync(place).reverse());
@@ -87,12 +103,10 @@ async function recordedMirror() {
 describe('fuzzing a mirror', PATIENCE, () => {
   it('ends with an exact copy after any edits and cuts', async () => {
     const cacheDir = scratch();
+    const seen = { reusedBytes: 0, deleted: 0, cuts: 0 };
     const property = fc.asyncProperty(fc.array(round, { minLength: 2, maxLength: 4 }), async (rounds) => {
-      const { mirror, source, copy, port, events, listening } = await mirrored(
-        { z: 'z' },
-        { 'x.log': '1' },
-        { cacheDir },
-      );
+      const { mirror, source, copy, port, events, listening } = await mirrored({}, { 'x.log': '1' }, { cacheDir });
+      put(source, 'z', LASTING);
       const count = (kind: string) => events.filter(({ event }) => event === kind).length;
       // With one connection, the greeting is all of the handshake, and so every cut falls within a transfer.
       const options = { exclude: '*.log', maxDelete: 1000, quick: true, cacheDir, connections: 1 };
@@ -104,7 +118,10 @@ describe('fuzzing a mirror', PATIENCE, () => {
         const sent = await mirror({ ...options, host: link.host, retries });
         expect(sent.code, sent.error?.message).toBeOneOf(cut && retries === 0 ? [0, 3] : [0]);
         await until(() => count('done') > ended + sent.events.filter(({ event }) => event === 'retry').length);
+        seen.reusedBytes += sent.reusedBytes;
+        seen.deleted += sent.deleted;
         if (sent.code !== 0) {
+          seen.cuts++;
           // Only a change of kind takes away a name that the source has, and not for long.
           const lost = wanted.filter((name) => !(name in contents(copy)));
           expect(
@@ -119,6 +136,8 @@ describe('fuzzing a mirror', PATIENCE, () => {
       await listening.close();
     });
     await check(property, 20);
+    // Otherwise the cases have stopped testing what they are for.
+    for (const [what, count] of Object.entries(seen)) expect(count, what).toBeGreaterThan(0);
   });
 
   it('gets a message or a coded error from every parser, for any payload', async () => {
