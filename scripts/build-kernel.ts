@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const KERNELS = ['huffman', 'delta'].map((name) => new URL(`../src/${name}/kernel/`, import.meta.url));
+const KERNELS = ['huffman', 'delta', 'crc'].map((name) => new URL(`../src/${name}/kernel/`, import.meta.url));
 
 /** The compiler gets a process of its own, because tsx takes many seconds to load it. */
 function compile(folder: URL, outFile: string): void {

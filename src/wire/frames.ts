@@ -1,4 +1,4 @@
-import { crc32 } from '../common/crc.js';
+import { crc32 } from '../crc/crc.js';
 import { HsendError } from '../errors.js';
 import { overLimit } from './fields.js';
 import { MAX_PAYLOAD } from './limits.js';
