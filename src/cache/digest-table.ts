@@ -1,8 +1,10 @@
 // A hash table in one file, from a file's stamp to its SHA-256. It is read and written a record at a time, in little
 // memory. It needs no lock and no repair: a record stays true for ever, and one that is torn or damaged fails its checksum.
-import { closeSync, constants, fstatSync, ftruncateSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, ftruncateSync, openSync, readSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { toByteString } from '../common/byte-strings.js';
 import type { Digest } from '../common/digest.js';
+import { makeFolder } from '../common/make-folder.js';
 import type { Stamp } from '../common/stamp.js';
 import { attempt } from '../common/system.js';
 import { BUCKET, keyOf, RECORD, Records, SLOTS } from './records.js';
@@ -33,7 +35,7 @@ export class DigestTable {
   static open(path: string, readOnly: boolean, maxBuckets: number = MAX_BUCKETS): DigestTable | undefined {
     const flags = constants.O_NOFOLLOW | constants.O_NONBLOCK;
     const forWriting = (): number => {
-      mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+      makeFolder(toByteString(dirname(path)), 0o700);
       return openSync(path, flags | constants.O_RDWR | constants.O_CREAT, 0o600);
     };
     const fd = (readOnly ? undefined : attempt(forWriting)) ?? attempt(() => openSync(path, flags));

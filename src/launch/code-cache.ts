@@ -4,7 +4,6 @@ import {
   closeSync,
   constants,
   fstatSync,
-  mkdirSync,
   openSync,
   readFileSync,
   renameSync,
@@ -18,6 +17,8 @@ import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 import { crc32 } from 'node:zlib';
 import { cacheFolder } from '../cli/cache-folder.js';
+import { toByteString } from '../common/byte-strings.js';
+import { makeFolder } from '../common/make-folder.js';
 
 const CRC_LENGTH = 4;
 const WRITABLE_BY_OTHERS = 0o022;
@@ -92,7 +93,7 @@ function readTrusted(folder: string, name: string): Buffer | undefined {
 /** `make` is called only if its result can be stored. Under sudo, nothing is left in another user's folders. */
 function writeTrusted(folder: string, name: string, make: () => Buffer): void {
   if (!isAbsolute(folder) || !isOwn(folder)) return;
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  makeFolder(toByteString(folder), 0o700);
   if (!isTrusted(statSync(folder))) return;
   const temporary = join(folder, `${name}.${process.pid}`);
   const fd = openSync(temporary, 'wx', 0o644);

@@ -23,6 +23,22 @@ it.each([
   expect(readFileSync(join(dir, 'b'), 'utf8')).toBe('content');
 });
 
+it.skipIf(process.platform !== 'linux').each([
+  ['in /proc', 'hrecv --bind 127.0.0.1 -d /proc/new/inbox 0'],
+  ['in a working folder that was deleted', 'rmdir "$PWD"; hrecv --bind 127.0.0.1 -d new/inbox 0'],
+])('hrecv says that it cannot make its folder %s', async (_where, line) => {
+  const { code, stderr } = await script(line, { cwd: scratch() }).exited;
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/cannot store files in \S*new\/inbox: no such file/)]);
+});
+
+it.skipIf(process.platform !== 'linux')('--quick works where its cache folder cannot be made', async () => {
+  const [dir, env] = [scratch(), { XDG_CACHE_HOME: '/proc/new' }];
+  const { host } = await startReceiver(['-d', dir], { env });
+  const path = put(scratch(), 'a', prose(300_000));
+  for (const _round of [1, 2]) expect((await run('hsend', [host, path, '--quick'], { env })).code).toBe(0);
+  expect(listing(dir)).toEqual(['a']);
+});
+
 it('hrecv takes options on both sides of port 0, and makes its folder', async () => {
   const cwd = scratch();
   const hrecv = start('hrecv', ['--fsync', '--bind=127.0.0.1', 0, '--dir', 'new/inbox', '--json', '--once'], { cwd });

@@ -1,7 +1,8 @@
-import { accessSync, constants, mkdirSync, realpathSync, statSync } from 'node:fs';
+import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { sep } from 'node:path';
 import { type ByteString, type Path, showName, toByteString, toPath, toText } from '../../common/byte-strings.js';
+import { makeFolder } from '../../common/make-folder.js';
 import { usage } from '../../common/option-checks.js';
 import { attempt, systemCode, systemReason } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
@@ -30,12 +31,10 @@ export class Destination {
   constructor(dir: string | Uint8Array, { onConflict, fsync, trusted, preview }: ReceiverSettings) {
     const path = toPath(toByteString(dir));
     try {
-      // On Windows, making the top of a drive fails even though it is there.
-      const stat = attempt(() => statSync(path));
-      if (preview && !stat) {
+      if (preview && !attempt(() => statSync(path))) {
         this.root = new Root(toByteString(dir));
       } else {
-        if (!stat?.isDirectory()) mkdirSync(path, { recursive: true });
+        makeFolder(toByteString(dir));
         accessSync(path, constants.W_OK | constants.X_OK);
         this.root = new Root(realPath(path));
       }
