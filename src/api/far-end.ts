@@ -1,7 +1,10 @@
 // What the near end of a transfer over ssh may ask of the far one, and the far end's answer.
+import { fstatSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { type ByteString, toByteString, toExactText } from '../common/byte-strings.js';
+import { type ByteString, printable, toByteString, toExactText, toPath } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
+import { attempt } from '../common/system.js';
+import { HsendError } from '../errors.js';
 import type { Request } from '../wire/request.js';
 
 /** The options among `options` that `names` lists. */
@@ -20,4 +23,13 @@ export function requestedOptions<T>({ options }: Request, names: Record<keyof T,
 export function requestedPath({ path }: Request): string {
   const expanded: ByteString = (path || '~').replace(/^~(?=\/|$)/, () => toByteString(homedir()));
   return toExactText(expanded);
+}
+
+/** A far sender that read `/dev/stdin` would eat the near end's replies. */
+export function refuseOwnPipes(path: string): void {
+  const named = attempt(() => statSync(toPath(toByteString(path))));
+  const own = named?.isFIFO() ? [0, 1].map((fd) => fstatSync(fd)) : [];
+  if (own.some(({ dev, ino }) => dev === named?.dev && ino === named.ino)) {
+    throw new HsendError('BAD_SOURCE', `cannot send ${printable(path)}: over ssh it carries the transfer itself`);
+  }
 }

@@ -4,7 +4,7 @@ import { type Listener, startListener } from '../connect/listener.js';
 import { FAR_SENDER_OPTIONS, type FarSenderOptions, type SenderOptions } from '../send/send-options.js';
 import { SenderRole } from '../send/sender-role.js';
 import type { Request } from '../wire/request.js';
-import { requestedOptions, requestedPath } from './far-end.js';
+import { refuseOwnPipes, requestedOptions, requestedPath } from './far-end.js';
 
 /** More than one, so that a dead connection cannot keep out the receiver that comes back to resume. */
 const MAX_RECEIVERS = 4;
@@ -32,7 +32,9 @@ export async function share(options: ShareOptions): Promise<Share> {
 /** The sender that a receiver has started over ssh. */
 export async function farSender(request: Request, cacheDir?: string): Promise<SenderRole> {
   const options = requestedOptions<FarSenderOptions>(request, FAR_SENDER_OPTIONS);
-  const role = new SenderRole({ ...options, cacheDir, sources: { path: requestedPath(request) } });
+  const path = requestedPath(request);
+  refuseOwnPipes(path);
+  const role = new SenderRole({ ...options, cacheDir, sources: { path } });
   await role.open();
   return role;
 }

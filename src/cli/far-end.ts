@@ -4,7 +4,7 @@ import { usage } from '../common/option-checks.js';
 import type { Role } from '../connect/role.js';
 import { serveStdio } from '../connect/stdio.js';
 import type { Side } from '../wire/connection.js';
-import type { Request } from '../wire/request.js';
+import { NO_TERMINAL, type Request } from '../wire/request.js';
 
 /** It prints nothing: the near end is told of any failure, and has the user's terminal. */
 export async function runFarEnd(
@@ -13,7 +13,7 @@ export async function runFarEnd(
   signal: AbortSignal,
 ): Promise<void> {
   const { stdin: input, stdout: output } = process;
-  if (input.isTTY) throw usage('--stdio needs a clean pipe, not a terminal; run ssh without -t');
+  if (input.isTTY) throw usage(NO_TERMINAL);
   const error = await serveStdio(side, { input, output, signal }, toRole);
   // Output that nobody reads any more would keep the process alive.
   if (error) process.exit(error.exitCode);

@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { basename } from 'node:path';
 import { split } from 'shlex';
-import { printable } from '../common/byte-strings.js';
+import { type ByteString, printable, showName } from '../common/byte-strings.js';
 import { usage } from '../common/option-checks.js';
 import { systemReason } from '../common/system.js';
 import { orAbort } from '../common/waiting.js';
@@ -14,7 +14,7 @@ import { violation } from '../wire/fields.js';
 import { encodeFrame, FrameType, frameName, readFrame } from '../wire/frames.js';
 import { encodePreamble, MAGIC } from '../wire/greeting.js';
 import { MAX_HANDSHAKE_PAYLOAD } from '../wire/limits.js';
-import { encodeRequest, type Request } from '../wire/request.js';
+import { encodeRequest, NO_TERMINAL, type Request } from '../wire/request.js';
 import type { SshSettings } from './connect-options.js';
 import { PipePair } from './pipe-pair.js';
 import type { Route } from './route.js';
@@ -55,7 +55,7 @@ async function start(ssh: SshProcess, host: string, request: Request, signal: Ab
   const channel = new Channel(ssh.stream, request.side, host);
   try {
     channel.write([encodePreamble(), ...encodeFrame(FrameType.REQUEST, encodeRequest(request))]);
-    await orAbort(readReady(channel, request.timeout), signal);
+    await orAbort(readReady(channel, request.timeout, ssh), signal);
     return channel;
   } catch (thrown) {
     const error = toHsendError(thrown);
@@ -68,17 +68,20 @@ async function start(ssh: SshProcess, host: string, request: Request, signal: Ab
   }
 }
 
-async function readReady(channel: Channel, timeout: number): Promise<void> {
+async function readReady(channel: Channel, timeout: number, ssh: SshProcess): Promise<void> {
   const { reader, peer } = channel;
   // Until the far end says something, a person may be typing a password, so there is no deadline.
   await reader.atEnd();
   channel.setDeadline(timeout);
   const magic = MAGIC.toString('latin1');
-  for (let last = ''; last !== magic; last = (last + (await reader.read(1)).toString('latin1')).slice(-magic.length)) {
-    if (reader.consumed < MAX_BANNER + magic.length) continue;
-    const message = `${peer} printed over 64 KiB before it started; keep the shell there quiet, and check --remote-command`;
-    throw new HsendError('FOREIGN_DATA', message);
+  while (!ssh.banner.endsWith(magic)) {
+    if (reader.consumed >= MAX_BANNER + magic.length) {
+      const message = `${peer} printed over 64 KiB before it started; keep the shell there quiet, and check --remote-command`;
+      throw new HsendError('FOREIGN_DATA', message);
+    }
+    ssh.banner = ssh.banner.slice(-MAX_LINE) + (await reader.read(1)).toString('latin1');
   }
+  ssh.banner = '';
   await reader.read(1);
   const { type, payload } = await readFrame(reader, MAX_HANDSHAKE_PAYLOAD);
   if (type === FrameType.ERROR) throw decodeStartError(payload, peer);
@@ -89,6 +92,8 @@ async function readReady(channel: Channel, timeout: number): Promise<void> {
 class SshProcess {
   readonly stream: PipePair;
   readonly stop: () => void;
+  /** The end of what came on standard output in place of the far end. nologin and docker give their reasons there. */
+  banner: ByteString = '';
   readonly #program: string;
   readonly #lines: string[] = [];
   #exit: { code?: number | null; signal?: string | null; cause?: Error } = {};
@@ -140,7 +145,14 @@ class SshProcess {
       const message = `cannot run ${program} here: ${systemReason(cause)}; install it, or name another with --ssh-command`;
       return new HsendError('REMOTE_FAILED', message, { cause });
     }
-    const said = this.#lines.join(' ').replace(/\.$/, '') || `it ended with ${signal ?? `exit code ${code}`}`;
+    const printed = showName(
+      this.banner
+        .replace(/[\r\n]+$/, '')
+        .split('\n')
+        .pop() as string,
+    );
+    const said =
+      [printed, ...this.#lines].join(' ').trim().replace(/\.$/, '') || `it ended with ${signal ?? `exit code ${code}`}`;
     if (code === SSH_FAILED || signal) {
       // Only now, as a jump host or ssh's own settings may have supplied the zone.
       const zone = /(^|@)fe[89ab][\da-f]:[^%]*$/i.test(host)
@@ -149,6 +161,8 @@ class SshProcess {
       const message = `${program} to ${host} failed: ${said}`;
       return DENIED.test(said) ? new HsendError('REFUSED', message) : new HsendError('CONNECT_FAILED', message + zone);
     }
+    if (printed.includes(NO_TERMINAL))
+      return new HsendError('REMOTE_FAILED', `${command} did not start on ${host}: ${NO_TERMINAL}`);
     const remedy = said.includes("'--stdio'")
       ? 'upgrade hsend there'
       : `install hsend there, or say where it is: --remote-command '/path/to/node /path/to/${command}'`;

@@ -6,6 +6,8 @@ import type { Offer } from '../wire/offers.js';
 export class AskedFor {
   /** False for a path such as `.`, whose name only the sender knows. */
   readonly isNamed: boolean;
+  /** Its name, once it has been offered as a pipe. */
+  pipe: ByteString | undefined;
   /** What it may arrive as, until the first offer has settled that. */
   #names: ByteString[];
 
@@ -19,7 +21,7 @@ export class AskedFor {
     this.isNamed = this.#names.length > 0;
   }
 
-  check({ name, kind }: Offer): void {
+  check({ name, kind, size }: Offer): void {
     // Such a path is a folder. A hidden one would have been asked for by its name.
     if (this.#names.length === 0 && kind === 'folder' && /^[^./][^/]*$/.test(name)) this.#names = [name];
     const top = this.#names.find((each) => name === each || name.startsWith(`${each}/`));
@@ -29,5 +31,6 @@ export class AskedFor {
       throw new HsendError('FORBIDDEN', `it was not asked for; ${reason}`);
     }
     if (this.#names.length > 1) this.#names = [top];
+    if (size === undefined) this.pipe = name;
   }
 }

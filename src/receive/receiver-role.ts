@@ -1,5 +1,6 @@
 // The end that stores the files: where they go, and a transfer for each connection that it is given.
 import { DigestCache } from '../cache/digest-cache.js';
+import { showName } from '../common/byte-strings.js';
 import { HsendError } from '../errors.js';
 import type { TransferStats } from '../transfer-stats.js';
 import type { Connection, Transfer } from '../wire/connection.js';
@@ -59,8 +60,7 @@ export class ReceiverRole {
   }
 
   newTransfer(stats: TransferStats): Transfer {
-    const obstacle = (): string | undefined =>
-      this.#hasOutput ? 'what went to standard output cannot be taken back; run it all again' : undefined;
+    const obstacle = (): string | undefined => this.#obstacle();
     return {
       run: (connection) => this.#receive(connection, stats),
       get obstacle(): string | undefined {
@@ -72,6 +72,13 @@ export class ReceiverRole {
   close(): void {
     clearInterval(this.#sweeper);
     this.#options.stdout?.off('error', this.#ignoreError);
+  }
+
+  #obstacle(): string | undefined {
+    if (this.#hasOutput) return 'what went to standard output cannot be taken back; run it all again';
+    // ssh would start a new sender, which would take the rest of the pipe for all of it.
+    const pipe = this.#asked?.pipe;
+    return pipe && `${showName(pipe)} came from a pipe, which cannot be replayed; run it all again`;
   }
 
   async #receive({ channel, capabilities }: Connection, stats: TransferStats): Promise<void> {

@@ -4,6 +4,9 @@ import type { Side } from './connection.js';
 import { FieldReader, FieldWriter, violation } from './fields.js';
 import { MAX_NAME } from './limits.js';
 
+/** What a far end prints, in place of the protocol, if ssh has given it a terminal. */
+export const NO_TERMINAL = '--stdio needs a clean pipe, not a terminal; run ssh without -t';
+
 export interface Request {
   /** The side that the far end is to take. */
   side: Side;

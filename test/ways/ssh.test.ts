@@ -1,8 +1,9 @@
 // Both directions through a real ssh and sshd.
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync, writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { receive, send } from '../../src/index.js';
 import { lines, script as shell, succeeds } from '../commands/support.js';
 import { SIZE, until, untilKept } from '../files/cuts.js';
@@ -56,6 +57,27 @@ it('pipes work in both directions', async () => {
   expect((await run('hsend', [...flags, 'far:./9000', '-', '--name', 'dump'], { input })).code).toBe(0);
   const { code, stdout } = await run('hrecv', [...flags, '--from', 'far:9000/dump', '--stdout']);
   expect([code, stdout.equals(input)]).toEqual([0, true]);
+});
+
+it('a far named pipe that is cut is not opened again, as its rest would pass for the whole', async () => {
+  const { home, flags, farEnds } = await sshd();
+  execFileSync('mkfifo', [join(home, 'pipe')]);
+  const writer = openSync(join(home, 'pipe'), 'r+');
+  onTestFinished(() => closeSync(writer));
+  writeSync(writer, 'first half');
+  const dir = scratch();
+  const hrecv = start('hrecv', [...flags, '--from', 'far:pipe', '-d', dir, '--json']);
+  await untilKept(dir, 'first half'.length);
+  process.kill(farEnds()[0], 'SIGKILL');
+  const next = await hrecv.until(({ events }) => events.find(({ event }) => event === 'retry' || event === 'error'));
+  expect(next).toMatchObject({ event: 'error', message: expect.stringMatching(/pipe, which cannot be replayed/) });
+  expect([(await hrecv.exited).code, contents(dir)]).toEqual([3, {}]);
+});
+
+it.each(['/dev/stdin', '/dev/fd/1'])('the far %s is refused, as the transfer itself runs on it', async (path) => {
+  const { flags } = await sshd();
+  const { code, stderr } = await run('hrecv', [...flags, '--from', `far:${path}`], { cwd: scratch() });
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/carries the transfer itself/)]);
 });
 
 it.each([
@@ -130,6 +152,14 @@ describe('the far shell', () => {
     const { flags } = await sshd({ login });
     const { code, stderr } = await run('hsend', [...flags, '-q', '--wait', 600, 'far:', put(scratch(), 'a', '')]);
     expect([code, lines(stderr)]).toEqual([3, [expect.stringMatching(message)]]);
+  });
+
+  it.each([
+    ['echo Welcome; echo This account is closed.; exit 1', '', /did not start on far: .*This account is closed;/],
+    ['', '-tt', /did not start on far: .*run ssh without -t$/],
+  ])('is quoted where it gives its reason on standard output: %s%s', async (login, flag, message) => {
+    const { sshCommand } = await sshd({ login });
+    await expect(send({ host: 'far:', sshCommand: `${sshCommand} ${flag}`, sources })).rejects.toThrow(message);
   });
 
   it('runs --remote-command, which must be of the other side', async () => {
