@@ -1,5 +1,14 @@
 // Deltas that go wrong on the way.
-import { appendFileSync, readFileSync, renameSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { decodeMatches, decodePatch, decodePieceLists, encodeMatches, type PatchPart } from '../../src/wire/delta.js';
@@ -46,8 +55,9 @@ describe.each(CHANGES)('the old file %s', (_, change) => {
 it('no piece is looked for through a link that has taken the place of a folder', async () => {
   const { dir, take, port } = await destination({ onConflict: 'overwrite' });
   const outside = scratch();
-  put(outside, 'file', OLD);
-  putOld(dir, 'sub/file', noise(MIB, 1));
+  // Within a tick of the clock, so that only their inodes tell them apart.
+  const twins = [put(outside, 'file', OLD), put(dir, 'sub/file', noise(MIB, 1))];
+  for (const path of twins) utimesSync(path, 1e9, 1e9);
   const swap = () => {
     renameSync(join(dir, 'sub'), join(dir, 'moved'));
     symlinkSync(outside, join(dir, 'sub'));

@@ -5,7 +5,7 @@ import type { Path } from '../../common/byte-strings.js';
 import type { Digest } from '../../common/digest.js';
 import { openUnlessLeased } from '../../common/open.js';
 import { readAt } from '../../common/read.js';
-import { changeBetween, isUnchanged, racyFor, stampOf, toStamp } from '../../common/stamp.js';
+import { isSameFile, isUnchanged, racyFor, stampOf, toStamp } from '../../common/stamp.js';
 import { attempt } from '../../common/system.js';
 import type { Offer, Outcome } from '../../wire/offers.js';
 import type { OldFile, Upload } from '../store.js';
@@ -93,7 +93,7 @@ export class DiskOldFile implements OldFile {
   #open(): number | undefined {
     const fd = openUnlessLeased(this.#path, false);
     if (fd === undefined) return undefined;
-    if (attempt(() => changeBetween(toStamp(this.#stat), stampOf(fd)) !== 'replaced')) this.#fd = fd;
+    if (attempt(() => isSameFile(toStamp(this.#stat), stampOf(fd), this.#path))) this.#fd = fd;
     else closeSync(fd);
     return this.#fd;
   }
