@@ -41,6 +41,15 @@ describe('only the change is sent', () => {
     expect(reusedBytes).toBeGreaterThan(8 * MIB);
   });
 
+  it.for([
+    ['no group', 8192, 0.9],
+    ['hardly a piece of the first cut', 500, 0.3],
+  ] as const)('of edits so close that %s is left', async ([, apart, share]) => {
+    const newer = Buffer.from(OLD);
+    for (let at = 0; at < newer.length; at += apart) newer[at] ^= 1;
+    expect((await (await versions(OLD, newer)).again()).reusedBytes).toBeGreaterThan(share * MIB);
+  });
+
   it('of bytes from memory', async () => {
     const { take, copy } = await versions(OLD, OLD);
     expect((await take({ name: 'file', data: NEW }, SLOW)).wireBytes).toBeLessThan(8000);
@@ -79,7 +88,7 @@ it.for(SHAPES)('$name takes few bytes beyond what is new', async ({ older, newer
   const { again } = await versions(
     ...([older, newer].map((make) => Buffer.concat([...make(size)])) as [Buffer, Buffer]),
   );
-  expect((await again({ limitRate: '100M' })).wireBytes).toBeLessThan(size * (isNew ? 1.01 : 0.002));
+  expect((await again({ limitRate: '100M' })).wireBytes).toBeLessThan(size * (isNew ? 1.001 : 0.002));
 });
 
 it('a large file whose time alone has changed is not written again', async () => {
