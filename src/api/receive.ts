@@ -1,4 +1,4 @@
-import { checkObject } from '../common/option-checks.js';
+import { checkObject, usage } from '../common/option-checks.js';
 import { type DialOptions, toDialSettings } from '../connect/connect-options.js';
 import { Dialler } from '../connect/dialler.js';
 import { routeTo } from '../connect/route.js';
@@ -9,6 +9,8 @@ import { ReceiverRole } from '../receive/receiver-role.js';
 import { FAR_SENDER_OPTIONS, type FarSenderOptions, toSenderSettings } from '../send/send-options.js';
 import { pickOptions } from './far-end.js';
 import { reported } from './reported.js';
+
+const SAFEGUARDS = ['exclude', 'maxDelete'] as const;
 
 /** The sender's options apply over ssh only, where this end starts it. */
 export interface ReceiveOptions extends ReceiverOptions, DialOptions, FarSenderOptions {
@@ -21,6 +23,9 @@ export async function receive(options: ReceiveOptions): Promise<TransferResult> 
   checkObject(options, 'receive takes an object with from');
   return reported(options, async (stats, signal) => {
     const settings = toDialSettings(options.from, options);
+    // Whoever gives one of these relies on it to keep files out, or to keep them.
+    const safeguard = SAFEGUARDS.find((name) => options[name] !== undefined);
+    if (safeguard && !settings.ssh) throw usage(`${safeguard} is the sender's option; receive takes it only over ssh`);
     const farOptions = (): Record<string, unknown> => {
       toSenderSettings(options);
       return pickOptions(options, FAR_SENDER_OPTIONS);

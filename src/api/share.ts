@@ -1,4 +1,4 @@
-import { checkObject } from '../common/option-checks.js';
+import { checkObject, usage } from '../common/option-checks.js';
 import { type ListenerOptions, toListenerSettings } from '../connect/connect-options.js';
 import { type Listener, startListener } from '../connect/listener.js';
 import { FAR_SENDER_OPTIONS, type FarSenderOptions, type SenderOptions } from '../send/send-options.js';
@@ -19,6 +19,7 @@ export async function share(options: ShareOptions): Promise<Share> {
   const { signal, onEvent } = options;
   const role = new SenderRole(options);
   try {
+    if ('dryRun' in options && options.dryRun) throw usage('share cannot make a dry run; give dryRun to send');
     const settings = toListenerSettings(options);
     await role.open();
     const maxConnections = role.hasStreams ? 1 : MAX_RECEIVERS;

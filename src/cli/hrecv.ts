@@ -46,7 +46,7 @@ async function main(signal: AbortSignal): Promise<void> {
   const command = hrecvCommand().parse();
   const flags = command.opts<Omit<Options, 'stdout'> & { stdout?: boolean }>();
   const cacheDir = digestFolder();
-  if (flags.stdio) return runFarEnd('receiver', (request) => farReceiver(request, cacheDir), signal);
+  if (flags.stdio) return runFarEnd(command, 'receiver', (request) => farReceiver(request, cacheDir), signal);
   reporter.configure(flags);
   const [port = flags.port] = command.processedArgs;
   if (port !== (flags.port ?? port)) throw usage(`the port is given twice, as ${port} and as ${flags.port}`);

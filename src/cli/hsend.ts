@@ -63,7 +63,7 @@ async function listenAndSend(paths: string[], flags: Flags, signal: AbortSignal)
 async function main(signal: AbortSignal): Promise<void> {
   const command = hsendCommand().parse();
   const flags = { ...command.opts<Flags>(), cacheDir: digestFolder() };
-  if (flags.stdio) return runFarEnd('sender', (request) => farSender(request, flags.cacheDir), signal);
+  if (flags.stdio) return runFarEnd(command, 'sender', (request) => farSender(request, flags.cacheDir), signal);
   reporter.configure(flags);
   await (flags.listen ? listenAndSend : connectAndSend)(command.args, flags, signal);
 }

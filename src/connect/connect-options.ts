@@ -95,6 +95,8 @@ export function toDialSettings(address: string | Uint8Array, options: DialOption
   if (path === undefined && (sshCommand ?? remoteCommand) !== undefined) {
     throw usage(`ssh is used only with a path after the colon, or none, as in ${host}:`);
   }
+  if (remoteCommand?.trim() === '') throw usage('the remote command is empty');
+  if (`${sshCommand}${remoteCommand}`.includes('\0')) throw usage('a command cannot hold a NUL byte');
   if (path !== undefined && (secret ?? secretFile) !== undefined) {
     throw usage('ssh does the encrypting and asks who you are, so a secret has no use with it');
   }

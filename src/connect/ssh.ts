@@ -14,7 +14,7 @@ import { violation } from '../wire/fields.js';
 import { encodeFrame, FrameType, frameName, readFrame } from '../wire/frames.js';
 import { encodePreamble, MAGIC } from '../wire/greeting.js';
 import { MAX_HANDSHAKE_PAYLOAD } from '../wire/limits.js';
-import { encodeRequest, NO_TERMINAL, type Request } from '../wire/request.js';
+import { encodeRequest, FLAGS_GO_NEAR, NO_TERMINAL, type Request } from '../wire/request.js';
 import type { SshSettings } from './connect-options.js';
 import { PipePair } from './pipe-pair.js';
 import type { Route } from './route.js';
@@ -161,11 +161,12 @@ class SshProcess {
       const message = `${program} to ${host} failed: ${said}`;
       return DENIED.test(said) ? new HsendError('REFUSED', message) : new HsendError('CONNECT_FAILED', message + zone);
     }
-    if (printed.includes(NO_TERMINAL))
-      return new HsendError('REMOTE_FAILED', `${command} did not start on ${host}: ${NO_TERMINAL}`);
+    const notStarted = `${command} did not start on ${host}`;
+    if (said.includes(NO_TERMINAL)) return new HsendError('REMOTE_FAILED', `${notStarted}: ${NO_TERMINAL}`);
+    if (said.includes(FLAGS_GO_NEAR)) return new HsendError('USAGE', `${notStarted}: ${said}`);
     const remedy = said.includes("'--stdio'")
       ? 'upgrade hsend there'
       : `install hsend there, or say where it is: --remote-command '/path/to/node /path/to/${command}'`;
-    return new HsendError('REMOTE_FAILED', `${command} did not start on ${host}: ${said}; ${remedy}`);
+    return new HsendError('REMOTE_FAILED', `${notStarted}: ${said}; ${remedy}`);
   }
 }

@@ -6,6 +6,8 @@ import { MAX_NAME } from './limits.js';
 
 /** What a far end prints, in place of the protocol, if ssh has given it a terminal. */
 export const NO_TERMINAL = '--stdio needs a clean pipe, not a terminal; run ssh without -t';
+/** What it prints after a flag that it was started with. */
+export const FLAGS_GO_NEAR = 'has no effect on the far end of ssh; give it to the local command';
 
 export interface Request {
   /** The side that the far end is to take. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import getPort from 'get-port';
 import { describe, expect, it } from 'vitest';
-import { type HsendEvent, receive, send } from '../../src/index.js';
+import { type HsendEvent, receive, send, share } from '../../src/index.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { script } from '../commands/support.js';
 import { CUT_AT, cutting, SIZE } from '../files/cuts.js';
@@ -170,6 +170,11 @@ describe('a sender that listens', () => {
     expect([(await shared.closed)?.code, data.destroyed]).toEqual(['ABORTED', true]);
   });
 
+  it('does not serve the files of a dry run', async () => {
+    const options = { port: 0, sources: tree(), dryRun: true };
+    await expect(share(options)).rejects.toMatchObject({ code: 'USAGE' });
+  });
+
   it('checks its paths before it listens', async () => {
     expect(await run('hsend', ['--listen', '-p', 0, '--bind', '127.0.0.1', 'missing'])).toMatchObject({ code: 2 });
   });
@@ -206,6 +211,15 @@ describe('a receiver that connects', () => {
     stop.abort();
     expect(await received).toBe('ABORTED');
   });
+
+  it.each([{ exclude: '*.log' }, { maxDelete: 0 }])(
+    'refuses %j, which only the sender could keep to',
+    async (option) => {
+      const [{ port }, dir] = [await sharing({ sources: tree() }), scratch()];
+      await expect(receive({ from: '127.0.0.1', port, dir, ...option })).rejects.toThrow(/only over ssh/);
+      expect(listing(dir)).toEqual([]);
+    },
+  );
 
   it('says what to start when nobody listens', async () => {
     const from = `127.0.0.1:${await getPort({ host: '127.0.0.1' })}`;

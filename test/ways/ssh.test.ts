@@ -190,6 +190,8 @@ it('failures name their cause and their end', async () => {
     });
   await fails('hrecv', [...flags, '--from', 'far:missing'], 2, /sender at far reports: .*missing: no such file/);
   await fails('hsend', [...flags, 'far:file', path], 2, /receiver at far reports: cannot store files in file/);
+  await fails('hsend', [...flags, '--remote-command', ' ', 'far:', path], 2, /remote command is empty/);
+  await fails('hsend', [...flags, '--remote-command', 'hrecv --fsync', 'far:', path], 2, /'--fsync' has no effect/);
   await fails('hsend', ['--ssh-command', 'no-such-ssh', 'far:', path], 3, /cannot run no-such-ssh here/);
   await fails('hsend', ['--ssh-command', "ssh 'open", 'far:', path], 2, /quote that is not closed/);
   await fails('hsend', [...flags, 'nobody-at-all@far:', path, '-p', port], 4, /ssh to .*Permission denied/);

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { contents } from '../files/support.js';
-import { binPath, present as linux } from '../support/commands.js';
+import { binPath, present as linux, type Program } from '../support/commands.js';
 import { downloads, plainExchanges, secondRuns, secretExchanges, succeeds } from '../support/exchanges.js';
-import { put } from '../support/files.js';
+import { noise, put } from '../support/files.js';
 import { NODE_EXE, scratchOnC, startInWine, windows, windowsPath } from './wine.js';
 
 it('the runtime is Node for Windows', async () => {
@@ -39,4 +39,25 @@ it.each(['hrecv', 'hsend'] as const)('the line that %s --pair prints on Linux ru
   await succeeds(startInWine(['cmd', '/c', windowsPath(batch)], { cwd: there }).exited);
   expect(contents(to)).toEqual({ FILE: 'content' });
   await succeeds(listener.exited);
+});
+
+it('a tree goes to a far end on Windows, and comes back', async () => {
+  const [from, far, back] = [scratchOnC(), scratchOnC(), scratchOnC()];
+  put(from, 'tree/sub/a.txt', 'one\r\n\x1a\n');
+  put(from, 'tree/large', noise(3_000_000));
+  // Wine has no ssh, so this takes its place: it drops the host, and runs the rest on the same pipes.
+  const enter = put(
+    scratchOnC(),
+    'enter.cjs',
+    `const { status } = require('node:child_process').spawnSync(process.execPath, process.argv.slice(3), { stdio: 'inherit' });
+     process.exit(status);`,
+  );
+  const flags = (program: Program) => [
+    ...['--ssh-command', `'${NODE_EXE}' '${windowsPath(enter)}'`],
+    ...['--remote-command', windowsPath(binPath(program))],
+  ];
+  await succeeds(windows.run('hsend', [...flags('hrecv'), `far:${windowsPath(far)}\\in`, 'tree'], { cwd: from }));
+  const fetched = `far:${windowsPath(far)}\\in\\tree`;
+  await succeeds(windows.run('hrecv', [...flags('hsend'), '--from', fetched], { cwd: back }));
+  expect(contents(back)).toEqual(contents(from));
 });
