@@ -112,8 +112,13 @@ export class ContentSender {
 
   /** For the next chunk of a file of any size. */
   nextChunkSize(): number {
+    return this.#rampUpTo(this.fullChunkSize);
+  }
+
+  /** What chunks grow to. */
+  get fullChunkSize(): number {
     const share = Math.max(MIN_CHUNK, Math.ceil(this.#offers.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
-    return this.#rampUpTo(share);
+    return Math.min(share, this.#largestChunk);
   }
 
   async #hashPrefix(entry: Entry, hash: Hash): Promise<void> {
