@@ -136,18 +136,34 @@ describe('a delta is cut', () => {
   const older = noise(2 * MIB);
   const newer = Buffer.concat([older.subarray(0, MIB), noise(2 * MIB, 1), older.subarray(MIB)]);
 
-  it('and leaves the old file, and the next run sends neither what came nor what was there', async () => {
-    const { again, take, source, port, dir, copy, events } = await versions(older, newer);
+  async function afterCut() {
+    const receiver = await versions(older, newer);
+    const { take, source, port, dir, events } = receiver;
     const link = await stalling(port, 1.5 * MIB);
     const first = take(source, { ...SLOW, host: link.host });
     await untilKept(dir, 2 * MIB);
     link.cut();
     expect((await first).code).toBe(3);
     await until(() => events.at(-1)?.event === 'done');
+    return receiver;
+  }
+
+  it('and leaves the old file, and the next run sends neither what came nor what was there', async () => {
+    const { again, dir, copy } = await afterCut();
     expect([readFileSync(copy).equals(older), workingFiles(dir).length]).toEqual([true, 1]);
     const { wireBytes, reusedBytes } = await again();
     expect(wireBytes).toBeLessThan(1.02 * MIB);
     expect(reusedBytes).toBeGreaterThan(0.99 * MIB);
+  });
+
+  it.for<[string, (part: string) => void]>([
+    ['is damaged', (part) => writeFileSync(part, 'other bytes', { flag: 'r+' })],
+    ['lacks one byte', (part) => writeFileSync(part, newer.subarray(0, -1))],
+    ['is all of the file', (part) => writeFileSync(part, newer)],
+  ])('and the right bytes arrive if what was kept %s', async ([, change]) => {
+    const { again, dir } = await afterCut();
+    change(join(dir, workingFiles(dir)[0]));
+    expect((await again()).outcomes).toEqual({ file: 'stored' });
   });
 
   it.for([1000, MIB])('after %d bytes, and a retry ends it', async (limit) => {

@@ -161,6 +161,23 @@ it('a receiver confirms no guess at bytes that end where the sender chose', asyn
   expect(await guess(edge, 5000)).toBe(true);
 });
 
+it('a receiver stops finding pieces for a sender that heaps up matches and sends no patch', async () => {
+  const old = noise(20 * MIB);
+  const { ask, seed, pieceSize } = await offered((await holding(old)).port, 256 * old.length);
+  const { lengths, hashes } = cut(old.subarray(0, MIB), pieceSize, seed);
+  const shortest = lengths.indexOf(Math.min(...lengths.slice(0, -1)));
+  const counts: number[] = [];
+  for (let position = 0; counts.length < 17; ) {
+    // Copies of one piece never join into one match.
+    const pieces = new Pieces();
+    for (; pieces.count < MAX_LIST; position += lengths[shortest]) {
+      pieces.add(position, lengths[shortest], hashes[shortest]);
+    }
+    counts.push((await ask(listOf(pieces, pieceSize))).filter(Boolean).length);
+  }
+  expect([counts[0], counts.at(-1)]).toEqual([MAX_LIST, 0]);
+});
+
 it('a receiver does not call a file identical that has changed since it was read', async () => {
   const old = noise(4 * MIB);
   const { port, copy } = await holding(old);
