@@ -28,10 +28,15 @@ const HUFFMAN_RUNG = 1;
 const FIRST_LZ_RUNG = 2;
 const FILE_BOUND_RUNG = 3;
 /** The share of its time that the busier end must have to spare for more Huffman, and for more LZ. */
-const SPARE_FOR_HUFFMAN = 0.06;
-const SPARE_FOR_LZ = 0.28;
-/** The effort moves by at most a rung in this many milliseconds. */
-const RESPONSE_MS = 80;
+const SPARE_FOR_HUFFMAN = 0.04;
+const SPARE_FOR_LZ = 0.18;
+/**
+ * The effort moves by at most a rung in so many milliseconds: quickly at first, and then slowly, as the effect of a
+ * move shows only once the buffers have emptied.
+ */
+const FIRST_RESPONSE_MS = 20;
+const LATE_RESPONSE_MS = 350;
+const SETTLING = 0.3;
 /** A receiver with this much to spare is plainly not what a backlog waits for. */
 const AT_LEISURE = 0.7;
 /** A level may take this share of the backlog; the rest is for error in the estimates. */
@@ -55,6 +60,7 @@ export class Policy {
   #effort = HUFFMAN_RUNG;
   /** The fraction of a rung that chunks so far are owed. */
   #owed = 0;
+  #response = FIRST_RESPONSE_MS;
   #isFirst = true;
   #chosenAt: number | undefined;
   /** Measured LZ time over the time that its table speed predicts. */
@@ -80,8 +86,12 @@ export class Policy {
     const top = this.#ladder.length - 1;
     const level = this.#level(size, outlook);
     const paused = this.#pause > 0;
-    if (fileBound && !paused) return this.#ladder[Math.min(top, Math.max(FILE_BOUND_RUNG, level))];
-    let rung = this.#nextRung(Math.min(outlook.senderSpare, outlook.receiverSpare), now);
+    const spare = Math.min(outlook.senderSpare, outlook.receiverSpare);
+    if (fileBound && !paused) {
+      const hasTime = spare > SPARE_FOR_LZ || outlook.receiverSpare > AT_LEISURE;
+      return this.#ladder[Math.min(top, Math.max(FILE_BOUND_RUNG, hasTime ? level : 0))];
+    }
+    let rung = this.#nextRung(spare, now);
     // Until a slow link has filled the buffers, the sender is busy however much time there is.
     const linkIsSlow = outlook.receiverSpare > AT_LEISURE && level >= FIRST_LZ_RUNG;
     if (rung === FIRST_LZ_RUNG || linkIsSlow) rung = paused || this.#isFirst ? HUFFMAN_RUNG : level;
@@ -121,7 +131,9 @@ export class Policy {
 
   /** Moves the effort, and rounds it so that the chunks average it. */
   #nextRung(spare: number, now: number): number {
-    const step = (now - (this.#chosenAt ?? now)) / RESPONSE_MS;
+    const elapsed = now - (this.#chosenAt ?? now);
+    const step = elapsed / this.#response;
+    this.#response = Math.min(LATE_RESPONSE_MS, this.#response + SETTLING * elapsed);
     this.#chosenAt = now;
     const toward = (needed: number): number => this.#effort + Math.min(1, spare / needed - 1) * step;
     const [huffman, lz] = [toward(SPARE_FOR_HUFFMAN), toward(SPARE_FOR_LZ)];

@@ -7,7 +7,7 @@ const steady = (mbit: number, more: Partial<Scene> = {}): Scene => ({ chunks: 40
 const bestFixed = (scene) => Math.min(...['none', 'huffman', 'lz'].map((fixed) => simulate(scene, fixed).time));
 
 describe.each(['zstd', 'brotli'] as const)('with %s', (lz) => {
-  it.each([1, 10, 100, 300, 1000, 1700, 2500, 10_000, 40_000])(
+  it.each([1, 10, 100, 300, 500, 700, 1000, 1700, 2500, 10_000, 40_000])(
     'at %i Mbit, auto is within a tenth of the best fixed codec',
     (mbit) => {
       for (const more of [{}, { tls: true }, { roundTrip: 100 }, { roundTrip: 100, tls: true }]) {

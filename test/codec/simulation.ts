@@ -41,31 +41,33 @@ export function simulate(scene: Scene, choice: CodecChoice = 'auto'): { time: nu
     for (; acks[0]?.at <= now; acks.shift()) meter.acked(acks[0].end, acks[0].waited, acks[0].at);
   };
   for (let chunk = 0; chunk < scene.chunks; chunk++) {
+    // The sender's first chunks are small.
+    const size = Math.min(CHUNK, (CHUNK / 8) * 2 ** (chunk >> 1));
     const rate = 125 * scene.link(chunk);
     // On a long link, several connections hold what is on its way, up to their window.
     const room = Math.min(40e6, BUFFERED + 2 * rate * (roundTrip - 1));
-    now += CHUNK / READ_SPEED;
+    now += size / READ_SPEED;
     const blocked = Math.max(0, (acks.findLast((ack) => end - ack.end >= room)?.at ?? 0) - now);
     now += blocked;
     hear();
-    const method = policy.choose(CHUNK, meter.outlook(0, now), false, now);
+    const method = policy.choose(size, meter.outlook(0, now), false, now);
     const isRandom = scene.random?.(chunk) ?? false;
-    const length = CHUNK * (isRandom ? 1 : (TEXT_RATIOS[method.codec] ?? 0.36 - 0.005 * method.level));
-    const time = (CHUNK / method.speed) * (scene.slowSender?.(chunk) ?? 1);
+    const length = size * (isRandom ? 1 : (TEXT_RATIOS[method.codec] ?? 0.36 - 0.005 * method.level));
+    const time = (size / method.speed) * (scene.slowSender?.(chunk) ?? 1);
     const tls = scene.tls ? length / TLS_SPEED : 0;
     // LZ runs on another thread.
     if (!scene.neverIdle) idle += blocked + (method.level > 0 ? time : 0);
     now += time + tls;
     end += length;
     hear();
-    policy.coded(method, CHUNK, length, time);
-    meter.sent(end, CHUNK, now, idle);
+    policy.coded(method, size, length, time);
+    meter.sent(end, size, now, idle);
     // TCP's slow start: what may be on its way doubles each round trip.
     const slowStart = roundTrip * Math.log2(1 + end / FIRST_WINDOW);
     linkFree = Math.max(Math.max(linkFree, now) + length / rate, slowStart);
     const read = Math.max(receiverFree + tls, linkFree + roundTrip / 2);
     waited += read - receiverFree - tls;
-    receiverFree = read + (RECEIVER_TIME[isRandom ? 'stored' : method.codec] * (scene.slowReceiver ?? 1) * CHUNK) / 1e6;
+    receiverFree = read + (RECEIVER_TIME[isRandom ? 'stored' : method.codec] * (scene.slowReceiver ?? 1) * size) / 1e6;
     acks.push({ at: read + roundTrip / 2, end, waited });
     methods.push(method);
   }
