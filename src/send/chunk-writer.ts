@@ -4,6 +4,7 @@ import { huffmanChunk, isRun, lzChunk, runChunk, storedChunk } from '../codec/ch
 import type { LzCodec } from '../codec/lz.js';
 import type { LinkMeter } from '../codec/meter.js';
 import { type CodecChoice, type Method, Policy } from '../codec/policy.js';
+import { BufferPool } from '../common/buffer-pool.js';
 import { idleClock } from '../common/spare-time.js';
 import { Condition } from '../common/waiting.js';
 import { toHsendError } from '../errors.js';
@@ -12,7 +13,6 @@ import type { Channel } from '../wire/channel.js';
 import { type Chunk, type ChunkCodec, encodeChunk } from '../wire/content.js';
 import type { Ack } from '../wire/control.js';
 import { encodeFrame } from '../wire/frames.js';
-import { BufferPool } from './buffer-pool.js';
 
 const CORES = availableParallelism();
 // One of the pool's four threads stays free for reading files.

@@ -67,11 +67,11 @@ export class Stripe {
     this.channel.send(FrameType.RECEIPT, encodeReceipt({ segments: this.received, limit }));
   }
 
-  /** The peer has had `segments` in all. The result is the bytes that this adds, and how long the last of them took. */
-  receipt(segments: number, now: number): { bytes: number; delay: number } {
+  /** The peer has had `segments` in all. The result is those that this adds, their bytes, and how long the last took. */
+  receipt(segments: number, now: number): { done: Segment[]; bytes: number; delay: number } {
     const count = segments - this.#receipted;
     if (count < 0 || count > this.#flying.length) throw violation('a receipt counts segments that were not sent');
-    if (count === 0) return { bytes: 0, delay: 0 };
+    if (count === 0) return { done: [], bytes: 0, delay: 0 };
     const done = this.#flying.splice(0, count);
     const bytes = done.reduce((sum, segment) => sum + segment.bytes.length, 0);
     this.#deliveries.push({ at: now, bytes });
@@ -83,6 +83,6 @@ export class Stripe {
     this.inFlight -= bytes;
     this.movedAt = now;
     this.stalled = false;
-    return { bytes, delay: now - done[count - 1].sentAt };
+    return { done, bytes, delay: now - done[count - 1].sentAt };
   }
 }

@@ -1,5 +1,6 @@
 // One stream of bytes in each direction, carried by several connections. It lasts as long as any of them does.
 import { Duplex } from 'node:stream';
+import { BufferPool } from '../../common/buffer-pool.js';
 import { type HsendError, toHsendError } from '../../errors.js';
 import type { Channel } from '../../wire/channel.js';
 import { decodeCount, encodeCount } from '../../wire/control.js';
@@ -18,6 +19,9 @@ const STALL_ROUND_TRIPS = 4;
 const MIN_STALL_MS = 400;
 /** A segment that took more round trips than this has waited for the link. */
 const QUEUED = 1.3;
+/** Segments this large come by the thousand, so their memory is reused. */
+const POOLED = 64 * 1024;
+const MAX_FREE = 128;
 
 export interface Striping {
   roundTrip: number;
@@ -33,6 +37,7 @@ export class StripedStream extends Duplex {
   readonly #striping: Striping;
   readonly #stripes = new Set<Stripe>();
   readonly #incoming = new Reassembly();
+  readonly #pool = new BufferPool(MAX_FREE);
   readonly #growth: Growth;
   readonly #watchdog: NodeJS.Timeout;
   /** The write that is being cut into segments. */
@@ -98,7 +103,8 @@ export class StripedStream extends Duplex {
       this.#deliver();
     } else if (type === FrameType.RECEIPT) {
       const { segments, limit } = decodeReceipt(payload);
-      const { bytes, delay } = stripe.receipt(segments, performance.now());
+      const { done, bytes, delay } = stripe.receipt(segments, performance.now());
+      for (const segment of done) this.#pool.give(segment.bytes);
       this.#delivered += bytes;
       this.#limit = Math.max(this.#limit, limit);
       if (delay > QUEUED * this.#striping.roundTrip) this.#considerMore();
@@ -159,7 +165,7 @@ export class StripedStream extends Duplex {
     const waiting = pieces.reduce((sum, piece) => sum + piece.length, 0);
     const length = Math.min(size, waiting, this.#limit - this.#offset);
     if (length === 0) return undefined;
-    const bytes = Buffer.allocUnsafe(length);
+    const bytes = length < POOLED ? Buffer.allocUnsafe(length) : this.#pool.take(length);
     for (let filled = 0; filled < length; ) {
       const count = pieces[0].copy(bytes, filled);
       filled += count;
@@ -186,6 +192,8 @@ export class StripedStream extends Duplex {
   }
 
   #sendAgain(stripe: Stripe): void {
+    // One receipt no longer shows that every connection is done with these.
+    for (const { bytes } of stripe.flying) this.#pool.disown(bytes);
     if (!stripe.stalled) this.#again = [...this.#again, ...stripe.flying].sort((a, b) => a.offset - b.offset);
     stripe.stalled = true;
     this.#flush();

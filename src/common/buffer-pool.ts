@@ -1,12 +1,16 @@
-import { READ_SKEW } from '../common/read.js';
+import { READ_SKEW } from './read.js';
 
 const GRAIN = 64 * 1024;
-const MAX_FREE = 16;
 
 /** Reuses large buffers: fresh ones cost page faults, and pile up until the collector runs. */
 export class BufferPool {
   readonly #lent = new WeakSet<ArrayBufferLike>();
   readonly #free: ArrayBufferLike[] = [];
+  readonly #maxFree: number;
+
+  constructor(maxFree: number = 16) {
+    this.#maxFree = maxFree;
+  }
 
   /** Its content is stale, so only the part that has been filled may be sent. */
   take(size: number): Buffer {
@@ -22,6 +26,11 @@ export class BufferPool {
   /** Takes back the buffer that `view` lies in, if it came from here. Nothing may use it afterwards. */
   give(view: Uint8Array): void {
     if (!this.#lent.delete(view.buffer)) return;
-    if (this.#free.push(view.buffer) > MAX_FREE) this.#free.shift();
+    if (this.#free.push(view.buffer) > this.#maxFree) this.#free.shift();
+  }
+
+  /** The buffer that `view` lies in will never be taken back. */
+  disown(view: Uint8Array): void {
+    this.#lent.delete(view.buffer);
   }
 }
