@@ -62,6 +62,8 @@ export async function runCommand(
     },
   );
   process.exitCode = signalCode ?? code;
+  // Once nothing is left to do, this spares the time that Node takes to free its heap.
+  process.once('beforeExit', () => process.exit());
 }
 
 function complaint(program: string, { message }: CommanderError): string {

@@ -1,7 +1,7 @@
 // Reads an item's bytes from a file, memory or a stream.
 import { closeSync } from 'node:fs';
 import type { Digest } from '../common/digest.js';
-import { readAt } from '../common/read.js';
+import { readAt, TINY_FILE } from '../common/read.js';
 import { isSystemError, unreadable } from '../common/system.js';
 import type { WatchedFile } from '../common/watched-file.js';
 import { StreamContent } from './stream-source.js';
@@ -73,7 +73,7 @@ class FileContent implements Content {
       this.#failIfClosed();
       this.#opening ??= this.#file.steady().then(() => this.#file.open(() => this.#failIfClosed()));
       this.#fd ??= await this.#opening;
-      const count = await readAt(this.#fd, into.subarray(0, left + 1), position);
+      const count = await readAt(this.#fd, into.subarray(0, left + 1), position, this.#file.stamp.size <= TINY_FILE);
       // No byte leaves before this check, so none can come from another file.
       this.#file.check(this.#fd, count === into.length && count < left ? undefined : position + count);
       return Math.min(count, left);

@@ -13,6 +13,7 @@ import {
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import type { Path } from '../../common/byte-strings.js';
+import { TINY_FILE } from '../../common/read.js';
 import { isSameFile, stampOf, toStamp } from '../../common/stamp.js';
 import { attempt, syncData } from '../../common/system.js';
 import { HsendError } from '../../errors.js';
@@ -54,7 +55,8 @@ export class WorkingFile {
     const fd = this.#fd as number;
     // A write past the end of a file that was cut would hide the gap.
     if (this.#length > 0 && fstatSync(fd).size !== this.#length) throw disturbed();
-    const inline = FEW_CORES && this.#quickWrites >= QUICK_WRITES;
+    const isTiny = (this.#offer.size ?? Number.POSITIVE_INFINITY) <= TINY_FILE;
+    const inline = isTiny || (FEW_CORES && this.#quickWrites >= QUICK_WRITES);
     const began = performance.now();
     for (const [start, end] of this.#offer.sparse ? dataRanges(bytes, this.#length) : [[0, bytes.length]]) {
       for (let at = start; at < end; ) {
