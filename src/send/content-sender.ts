@@ -112,13 +112,8 @@ export class ContentSender {
 
   /** For the next chunk of a file of any size. */
   nextChunkSize(): number {
-    return this.#rampUpTo(this.fullChunkSize);
-  }
-
-  /** What chunks grow to. */
-  get fullChunkSize(): number {
     const share = Math.max(MIN_CHUNK, Math.ceil(this.#offers.knownBytes / CHUNKS_AT_LEAST / MIN_CHUNK) * MIN_CHUNK);
-    return Math.min(share, this.#largestChunk);
+    return this.#rampUpTo(share);
   }
 
   async #hashPrefix(entry: Entry, hash: Hash): Promise<void> {

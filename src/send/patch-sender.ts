@@ -38,9 +38,7 @@ export class PatchSender {
   }
 
   async sendNext(reader: RangeReader): Promise<void> {
-    // Small first chunks would cost edits much of their compression, and the lists already give the link work.
-    const size = this.#queue.first?.delta.found ? this.#content.fullChunkSize : this.#content.nextChunkSize();
-    const buffer = this.#writer.pool.take(size);
+    const buffer = this.#writer.pool.take(this.#content.nextChunkSize());
     const slice = new TimeSlice();
     const taken: [Delta, PatchPart][] = [];
     let [filled, length] = [0, 0];
