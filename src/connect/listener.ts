@@ -178,7 +178,9 @@ export class Listener extends EventEmitter<ListenerEvents> implements AsyncDispo
     const connection = isStriped ? joinable.stripe(handshake) : handshake;
     const transfer = this.#transfer(connection);
     this.#transfers.set(connection.channel, transfer);
-    await connection.channel.close(await transfer);
+    const error = await transfer;
+    // A receiver has the last word, and waits for the sender to hang up. A striped stream has no half-close to say so.
+    await (this.#role.side === 'sender' && !error ? connection.channel.destroy() : connection.channel.close(error));
   }
 
   #refused(channel: Channel, { code, message }: HsendError): void {

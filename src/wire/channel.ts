@@ -17,7 +17,7 @@ import { decodeWarning } from './warning.js';
 
 const MIN_TICK_MS = 25;
 const MAX_TICK_MS = 2500;
-const LINGER_MS = 2000;
+export const LINGER_MS = 2000;
 const MAX_UNSENT = 1024 * 1024;
 const SIGNATURE_LENGTH = 4;
 // A receiver holds a thousand connections that are still in their handshake, so each may cost little.

@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Growth } from '../../src/connect/striping/growth.js';
 import { receive, send } from '../../src/index.js';
+import { LINGER_MS } from '../../src/wire/channel.js';
 import { encodeCount } from '../../src/wire/control.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { decodeGrant, encodeJoin, encodeReceipt, encodeSegment, JOIN_CAPABILITY } from '../../src/wire/striping.js';
@@ -62,6 +63,14 @@ describe.each(['an upload', 'a download'])('%s', (way) => {
     const wire = Buffer.concat([...recorded.up, ...recorded.down]);
     const samples = Array.from({ length: 40 }, (_, index) => CONTENT.subarray(index * 200_000).subarray(0, 32));
     expect(samples.some((sample) => wire.includes(sample))).toBe(Object.keys(options).length === 0);
+  });
+
+  it('ends without either end having to give up on the other', async () => {
+    const real = setTimeout;
+    const neverLinger = (call, time, ...rest) => real(call, time === LINGER_MS ? 2 ** 30 : time, ...rest);
+    const spy = vi.spyOn(globalThis, 'setTimeout').mockImplementation(neverLinger as typeof setTimeout);
+    onTestFinished(() => spy.mockRestore());
+    expect(busy((await once(way)).carried)).toBeGreaterThan(1);
   });
 
   it('keeps to --connections', async () => {
