@@ -18,6 +18,7 @@ import { Script } from 'node:vm';
 import { crc32 } from 'node:zlib';
 import { cacheFolder } from '../cli/cache-folder.js';
 import { toByteString } from '../common/byte-strings.js';
+import { CODE_CACHE_PREFIX } from '../common/code-cache-name.js';
 import { makeFolder } from '../common/make-folder.js';
 
 const CRC_LENGTH = 4;
@@ -28,8 +29,7 @@ export function compileCached(path: string): Script {
   const bytes = readFileSync(path);
   const source = `(function (require, module) {${bytes}\n})`;
   const checksum = (code: Buffer): number => crc32(code, crc32(bytes));
-  // A receiver refuses every name that starts with .hsend, so no sender can plant such a file.
-  const name = `.hsend-code-${basename(path, '.cjs')}-${process.version}-${process.platform}-${process.arch}`;
+  const name = `${CODE_CACHE_PREFIX}${basename(path, '.cjs')}-${process.version}-${process.platform}-${process.arch}`;
   // The user's folder serves where the install is not theirs to write.
   const folders = [(): string => dirname(path), cacheFolder];
   const load = (folder: string): Script | undefined => {

@@ -2,6 +2,7 @@
 import { type BigIntStats, lstatSync, readlinkSync, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { type ByteString, toPath } from '../common/byte-strings.js';
+import { CODE_CACHE_PREFIX } from '../common/code-cache-name.js';
 import { Listing } from '../common/listing.js';
 import { toStamp } from '../common/stamp.js';
 import { attempt, systemCode, systemReason, unreadable } from '../common/system.js';
@@ -62,6 +63,8 @@ export function* walk(roots: Root[], rules: ReadRules, excluded: Excluder | unde
         continue;
       }
       const item = describe(level.prefix + last, `${level.item.offer.name}/${last}`, rules);
+      // Our own cache would fail every transfer of a home folder, or of a project that has hsend installed.
+      if (item.file && last.startsWith(CODE_CACHE_PREFIX)) continue;
       if (!isExcluded(item, root.name.length + 1)) yield enter(item, levels);
     }
   }

@@ -62,6 +62,15 @@ it('the cache is written once, under a name that no receiver accepts', async () 
   expect(nameFault(path.slice(1), 'linux')).toMatch(/kept for/);
 });
 
+it('a folder that holds the cache can be sent, and arrives without it', async () => {
+  const { cli, commands } = install();
+  const dir = scratch();
+  const { host } = await startReceiver(['--once', '-d', dir]);
+  expect((await commands.run('hsend', [host, cli])).code).toBe(0);
+  expect(cachesIn(cli)).toHaveLength(1);
+  expect(readdirSync(join(dir, 'cli'))).toEqual(readdirSync(cli).filter((name) => !name.startsWith('.hsend')));
+});
+
 it('a bundle that has changed, at the same length, is compiled again', async () => {
   const { cli, help } = install();
   await help();
