@@ -170,7 +170,6 @@ export class TransferSender {
         await this.#modes.read({ type, payload });
         await this.#stats.listenerReady(this.#channel.signal);
         offers.change.notify();
-        await this.#stats.listenerReady(this.#channel.signal);
       } else if (this.#ended && offers.pending === 0 && decodeCount(payload) === offers.count) {
         this.#done = true;
         this.#writer.finish();

@@ -44,7 +44,6 @@ export class PruneExchange {
     this.#flush();
     await this.#channel.drained();
     await this.#stats.listenerReady(this.#channel.signal);
-    await this.#stats.listenerReady(this.#channel.signal);
     await this.slice.renew();
     this.#channel.check();
   }
