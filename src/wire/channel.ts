@@ -127,21 +127,23 @@ export class Channel {
     this.#timer = setTimeout(() => this.fail(new HsendError('TIMEOUT', message)), milliseconds);
   }
 
-  /** Ends the handshake: lifts its deadline and its limits, and starts the pings and the idle timeout. */
-  establish(timeout: number, peerTimeout: number): void {
+  /**
+   * Ends the handshake: lifts its deadline and its limits, and starts the pings and the idle timeout. The peer is
+   * silent while `heard` stays the same.
+   */
+  establish(timeout: number, peerTimeout: number, heard: () => number = () => this.reader.received): void {
     if (this.failure) throw this.failure;
     clearTimeout(this.#timer);
     this.#established = true;
     this.reader.highWater = HIGH_WATER_BYTES;
     const tick = Math.max(MIN_TICK_MS, Math.min(MAX_TICK_MS, timeout / 6, peerTimeout / 6));
     let { queued } = this;
-    let { received } = this.reader;
+    let received = heard();
     // Counted in ticks, so that time when this process was not running is not held against the peer.
     let silence = 0;
     this.#timer = setInterval(() => {
       // A reader that is held up by its own output must still notice that the peer has gone.
-      const stalled =
-        this.#blocked || this.#socket.destroyed || (this.reader.waiting && this.reader.received === received);
+      const stalled = this.#blocked || this.#socket.destroyed || (this.reader.waiting && heard() === received);
       silence = stalled ? silence + tick : 0;
       if (silence >= timeout) {
         this.fail(new HsendError('TIMEOUT', `timed out: ${this.peer} was silent for ${timeout / 1000} s`));
@@ -149,7 +151,7 @@ export class Channel {
         this.send(FrameType.PING);
       }
       queued = this.queued;
-      received = this.reader.received;
+      received = heard();
     }, tick);
   }
 

@@ -1,19 +1,21 @@
 // Several connections for one transfer, over a link that is long and that gives each connection little.
 import { readFileSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Growth } from '../../src/connect/striping/growth.js';
+import { StripedStream, WINDOW } from '../../src/connect/striping/striped-stream.js';
 import { receive, send } from '../../src/index.js';
-import { LINGER_MS } from '../../src/wire/channel.js';
+import { Channel, LINGER_MS } from '../../src/wire/channel.js';
 import { encodeCount } from '../../src/wire/control.js';
 import { FrameType } from '../../src/wire/frames.js';
 import { decodeGrant, encodeJoin, encodeReceipt, encodeSegment, JOIN_CAPABILITY } from '../../src/wire/striping.js';
 import { contents } from '../files/support.js';
 import { noise, put, scratch } from '../support/files.js';
-import { proxy, receiver, type Tamper } from '../support/network.js';
+import { proxy, receiver, server, type Tamper } from '../support/network.js';
 import { released } from '../support/released.js';
 import { frame, hello, preamble } from '../wire/frames.js';
 import { codeOf, dial, tellRaw } from '../wire/peer.js';
@@ -129,6 +131,51 @@ it('--limit-rate covers all connections', async () => {
   const { host } = await longLink((await receiver({ dir: scratch() })).port);
   const { seconds, wireBytes } = await send({ host, sources, limitRate: '5M' });
   expect(wireBytes / seconds).toBeLessThan(5.5e6);
+});
+
+it('a link on which one segment takes longer than the timeout is not silent', async () => {
+  const dir = scratch();
+  const { port } = await receiver({ dir, timeout: 1 });
+  const trickle = async (from: Socket, to: Socket) => {
+    for await (const piece of from) {
+      for (let at = 0; at < piece.length; at += 400) to.write(await delay(50, piece.subarray(at, at + 400)));
+    }
+  };
+  const { host } = await server((near) => {
+    const far = connect({ port, host: '127.0.0.1', noDelay: true }).on('error', () => undefined);
+    far.pipe(near);
+    trickle(near, far)
+      .catch(() => undefined)
+      .then(() => far.end());
+  });
+  const data = noise(20_000);
+  await send({ host, sources: { name: 'a', data }, retries: 0 });
+  expect(readFileSync(join(dir, 'a')).equals(data)).toBe(true);
+});
+
+it('a reader that has paused can be sent any number of small writes', async () => {
+  const [writer, reader] = [0, 1].map(() => new StripedStream({ roundTrip: 20, most: 1, window: () => WINDOW }));
+  const carry = (stream: StripedStream, socket: Socket) => {
+    const channel = new Channel(socket, 'sender', 'loopback');
+    channel.establish(60_000, 60_000);
+    onTestFinished(() => void stream.destroy());
+    return stream.on('error', () => undefined).carry(channel);
+  };
+  const { port } = await server((socket) => carry(reader, socket));
+  void carry(writer, connect(port, '127.0.0.1'));
+  const data = noise(70_000);
+  for (const byte of data) await new Promise((resolve) => writer.write(Buffer.of(byte), resolve));
+  // More than may be on its way, so it is taken only once all that came before has a receipt.
+  const last = CONTENT.subarray(0, 3_000_000);
+  await new Promise((resolve) => writer.on('close', resolve).write(last, resolve));
+  const pieces: Buffer[] = [];
+  let left = data.length + last.length;
+  for await (const piece of reader) {
+    pieces.push(piece);
+    left -= piece.length;
+    if (left === 0) break;
+  }
+  expect(Buffer.concat(pieces).equals(Buffer.concat([data, last]))).toBe(true);
 });
 
 it('when every connection is cut, the retry resumes', async () => {

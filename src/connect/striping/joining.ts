@@ -28,7 +28,8 @@ const MIN_WINDOW = 256 * 1024;
 function over(stream: StripedStream, { channel, capabilities, peerTimeout }: Handshake, timeout: number): Connection {
   const striped = new Channel(stream, channel.peerSide, channel.address);
   striped.roundTrip = channel.roundTrip;
-  striped.establish(timeout, peerTimeout);
+  // The stream gives only whole segments, in order, and on a slow link one may take longer than the timeout.
+  striped.establish(timeout, peerTimeout, () => stream.heard);
   return { channel: striped, capabilities };
 }
 

@@ -60,6 +60,11 @@ export class StripedStream extends Duplex {
     return this.destroyed || this.#stripes.size >= this.#striping.most;
   }
 
+  /** Bytes that its present connections have brought. */
+  get heard(): number {
+    return [...this.#stripes].reduce((sum, { channel }) => sum + channel.reader.received, 0);
+  }
+
   /** Uses `channel` until it, or the stream, ends. `onOther` gets any frame that is not the stream's own. */
   async carry(channel: Channel, onOther?: (frame: Frame) => boolean): Promise<void> {
     if (this.isFull) return channel.destroy();
