@@ -18,6 +18,18 @@ import { run, start, startReceiver } from '../support/commands.js';
 import { put, scratch } from '../support/files.js';
 import { mirrored, named, plant, previewed } from './support.js';
 
+function failListing(folder: string) {
+  for (const call of ['readdirSync', 'opendirSync'] as const) {
+    const real = fs[call] as (...args: unknown[]) => never;
+    vi.spyOn(fs, call).mockImplementation((...args: unknown[]) => {
+      if (String(args[0]) !== folder) return real(...args);
+      throw Object.assign(new Error('EIO'), { code: 'EIO', errno: -5, syscall: 'scandir' });
+    });
+  }
+  syncBuiltinESMExports();
+  onTestFinished(() => void [vi.restoreAllMocks(), syncBuiltinESMExports()]);
+}
+
 describe('a mirror leaves', () => {
   it('what is excluded, working files, and the folders that hold them', async () => {
     const stay = { 'x.log': '1', 'old/y.log': '2', 'cache/z': '3', [`part/.hsend-${'a'.repeat(32)}.part`]: '4' };
@@ -79,15 +91,7 @@ describe('a mirror leaves', () => {
 
   it('all in a folder whose listing fails at the source', async () => {
     const { mirror, held, source } = await mirrored({ 'bad/a': 'a', b: 'b' }, { 'bad/old': '1', old: '2' });
-    for (const call of ['readdirSync', 'opendirSync'] as const) {
-      const real = fs[call] as (...args: unknown[]) => never;
-      vi.spyOn(fs, call).mockImplementation((...args: unknown[]) => {
-        if (String(args[0]) !== join(source, 'bad')) return real(...args);
-        throw Object.assign(new Error('EIO'), { code: 'EIO', errno: -5, syscall: 'scandir' });
-      });
-    }
-    syncBuiltinESMExports();
-    onTestFinished(() => void [vi.restoreAllMocks(), syncBuiltinESMExports()]);
+    failListing(join(source, 'bad'));
     expect(await mirror()).toMatchObject({ code: 6, deleted: 1, outcomes: { 'top/bad': 'UNREADABLE' } });
     expect(held()).toEqual({ b: 'b', bad: 'folder', 'bad/old': '1' });
   });
@@ -141,6 +145,14 @@ describe('a rename by case or Unicode form', () => {
     expect(held()).toEqual(was);
     expect(await mirror()).toMatchObject({ code: 0, identical: 2 });
     expect(held()).toEqual(contents(source));
+  });
+
+  it('keeps, on exFAT, the old spelling of a folder whose listing fails at the source', async (test) => {
+    const dir = exfatDisk(test);
+    const { mirror, held, source } = await mirrored({ 'Docs/a': 'a', b: 'b' }, { 'docs/a': 'a', old: '1' }, { dir });
+    failListing(join(source, 'Docs'));
+    expect(await mirror()).toMatchObject({ code: 6, deleted: 1, outcomes: { 'top/Docs': 'UNREADABLE' } });
+    expect(held()).toEqual({ b: 'b', docs: 'folder', 'docs/a': 'a' });
   });
 
   it('fails on exFAT if the source has both spellings', async (test) => {

@@ -50,9 +50,12 @@ export class MirrorStore implements Store {
     return this.#store.offer(offer);
   }
 
-  /** What cannot be read is still at the source, so its copy stays. */
+  /** What cannot be read is still at the source, so its copy stays, under whichever spelling the name reaches. */
   unsendable({ name }: Offer): void {
-    if (!pathFault(name)) this.#names.add(name);
+    if (pathFault(name)) return;
+    this.#names.add(name);
+    const old = this.#mode.mirror && this.#look(name) && attempt(() => this.#oldSpelling(name));
+    if (old) this.#names.add(old);
   }
 
   /** Takes in an EARLIER frame. */
