@@ -126,12 +126,16 @@ describe('the same command sends only the rest', () => {
     expect(snapshot(dir)).toEqual(snapshot(from));
   });
 
-  it('and leaves the file that it will replace whole until then', async () => {
+  // A delta also lists the pieces of the rest, and each transfer cuts them anew.
+  it.each([
+    ['whole', 0],
+    ['as a delta', 0.001 * (SIZE - KEPT)],
+  ])('%s, and leaves the file that it will replace whole until then', async (how, lists) => {
     const dir = scratch();
     put(dir, 'big', noise(SIZE, 1));
     const { take, from, path } = await afterCut({ dir, onConflict: 'overwrite' });
     expect(contents(dir).big).toBe(sha256(noise(SIZE, 1)));
-    expect((await take(path)).wireBytes).toBeLessThan(REST);
+    expect((await take(path, { whole: how === 'whole' })).wireBytes).toBeLessThan(REST + lists);
     expect(snapshot(dir)).toEqual(snapshot(from));
   });
 
