@@ -6,6 +6,7 @@ import { contents } from '../files/support.js';
 import { commandsIn, present, ROOT, Running } from '../support/commands.js';
 import { folders, plainExchanges, secretExchanges } from '../support/exchanges.js';
 import { put } from '../support/files.js';
+import { server } from '../support/network.js';
 
 type Runtime = () => string[];
 
@@ -58,11 +59,13 @@ describe.each([
   bothWays(runtime, plainExchanges);
 
   it.each([
-    ['hsend', ['127.0.0.1:9', 'file'], { HSEND_SECRET: 'x' }],
+    ['hsend', ['HOST', 'file'], { HSEND_SECRET: 'x' }],
     ['hrecv', ['--bind', '127.0.0.1', 0], { HSEND_SECRET: 'x' }],
     ['hrecv', ['--bind', '127.0.0.1', '--pair', 0], {}],
   ] as const)('%s %j refuses a secret at once', async (program, args, env) => {
-    const { code, stderr } = await commandsIn(ROOT, runtime()).run(program, [...args], { cwd: folders().from, env });
+    const { host } = await server((socket) => socket.destroy());
+    const line = args.map((arg) => (arg === 'HOST' ? host : arg));
+    const { code, stderr } = await commandsIn(ROOT, runtime()).run(program, line, { cwd: folders().from, env });
     expect([code, stderr]).toEqual([2, expect.stringContaining(reason)]);
   });
 
