@@ -18,7 +18,7 @@ export interface Method {
 }
 
 const STORED: Method = { codec: 'stored', level: 0, speed: Number.POSITIVE_INFINITY };
-const HUFFMAN: Method = { codec: 'huffman', level: 0, speed: 900_000 };
+export const HUFFMAN: Method = { codec: 'huffman', level: 0, speed: 900_000 };
 /** Levels with their speeds in MB/s. */
 const LEVELS: Record<LzCodec, Record<number, number>> = {
   brotli: { 1: 200, 2: 130, 4: 60, 5: 38, 7: 22 },

@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { huffmanChunk, isRun, lzChunk, runChunk, storedChunk } from '../codec/chunks.js';
 import type { LzCodec } from '../codec/lz.js';
 import type { LinkMeter } from '../codec/meter.js';
-import { type CodecChoice, type Method, Policy } from '../codec/policy.js';
+import { type CodecChoice, HUFFMAN, type Method, Policy } from '../codec/policy.js';
 import { BufferPool } from '../common/buffer-pool.js';
 import { idleClock } from '../common/spare-time.js';
 import { Condition } from '../common/waiting.js';
@@ -23,6 +23,7 @@ const MAX_UNWRITTEN_FRAMES = 16;
 const MAX_UNACKED = 16_384;
 // Below this a code table costs about what it saves.
 const MIN_CODED = 128;
+const MIN_HOLE = 4096;
 
 export interface Parcel {
   type: number;
@@ -46,6 +47,10 @@ interface Slot {
   /** What `frame` points into. */
   held?: Uint8Array;
   delivered?(): void;
+}
+
+function bordersHole({ sparse, bytes }: Parcel): boolean {
+  return sparse === true && (isRun(bytes.subarray(0, MIN_HOLE)) || isRun(bytes.subarray(-MIN_HOLE)));
 }
 
 export class ChunkWriter {
@@ -100,7 +105,9 @@ export class ChunkWriter {
     else {
       const now = performance.now();
       const outlook = this.#meter.outlook(this.#queued(), now);
-      const method = this.#policy.choose(bytes.length, outlook, parcel.fileBound ?? false, now);
+      const chosen = this.#policy.choose(bytes.length, outlook, parcel.fileBound ?? false, now);
+      // However busy the ends are, a hole is not worth sending byte for byte.
+      const method = chosen.codec === 'stored' && bordersHole(parcel) ? HUFFMAN : chosen;
       this.#code(slot, parcel, method).catch((error) => this.#channel.fail(toHsendError(error)));
     }
   }
