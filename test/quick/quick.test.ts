@@ -34,9 +34,17 @@ function aged(): Promise<boolean> {
   return until(() => Date.now() > from + 110);
 }
 
+/** A change time that falls on a step of 10 ms by chance looks like FAT's, and its file is never remembered. */
+function offRoundTime(path: string): void {
+  const isRound = () => (lstatSync(path).ctimeMs + 0.002) % 10 < 0.004;
+  // Where times really are coarse, no number of tries helps.
+  for (let tries = 0; tries < 3 && isRound(); tries++) utimesSync(path, TIME, TIME);
+}
+
 function write(path: string, size: number, seed: number): void {
   writeFileSync(path, noise(size, seed));
   utimesSync(path, TIME, TIME);
+  offRoundTime(path);
 }
 
 function hashed(events: HsendEvent[]): number | undefined {
@@ -201,7 +209,7 @@ describe.skipIf(!ON_TRUSTED_DISK)('the cache', () => {
 
   it.skipIf(process.platform !== 'linux')('is shared by commands that run at once, in XDG_CACHE_HOME', async () => {
     const [dir, source, env] = [scratch(), scratch(), { XDG_CACHE_HOME: scratch() }];
-    for (let index = 0; index < 1200; index++) put(source, `${index % 3}/${index}`, String(index));
+    for (let index = 0; index < 1200; index++) offRoundTime(put(source, `${index % 3}/${index}`, String(index)));
     await aged();
     const { host } = await startReceiver(['-d', dir], { env });
     const sendAll = () =>
